@@ -1,0 +1,108 @@
+"""A solved frontier: all that is needed to answer questions about it without the covariance."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from worker.engine.arrays import Floats, Integers
+from worker.engine.curve import Curve, parabola
+from worker.engine.options import Method
+from worker.engine.problem import Mandate
+
+
+class Segment(NamedTuple):
+    """Portfolios on a straight line between two sets of weights, which are the same for an isolated point."""
+
+    assets: Integers
+    start: Floats
+    end: Floats
+    source: Method | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    assets: Integers
+    """The held assets, in rising order."""
+    weights: Floats
+    expected_return: float
+    variance: float
+    risk: float
+    """What the frontier minimises: the squared tracking error with a benchmark, else the variance."""
+    standard_risk: float | None
+    """The standard frontier's risk at this return: no portfolio can do better. None where it is not known."""
+    turnover: float | None
+    cost: float | None
+    source: Method | None
+
+
+@dataclass(frozen=True, eq=False)
+class Frontier:
+    """Non-dominated segments by rising return. Segment i owns entries `offsets[i]:offsets[i + 1]` of the holdings."""
+
+    curve: Curve
+    variances: Floats
+    """Shape (segments, 3): the portfolios' own variance, as the terms of `parabola`."""
+    offsets: Integers
+    assets: Integers
+    weights: Floats
+    """Shape (entries, 2): at the segment's start and at its end."""
+    sources: tuple[Method, ...] | None
+    """The method that found each segment, in a merged frontier."""
+    standard: Curve
+    """The frontier without count and floors."""
+    standard_is_whole: bool
+    """False when `standard` stops short of its low-risk end, or is empty."""
+    asset_returns: Floats
+    asset_variances: Floats
+    asset_risks: Floats
+    mandate: Mandate
+    tracks_benchmark: bool
+    proven: bool = False
+    """Whether the frontier is known to be optimal, not only the best that a search found."""
+    stopped_early: bool = False
+    comparison: dict[str, Any] | None = None
+    """For `merged`: how the methods compare, as plain JSON data."""
+
+    def __len__(self) -> int:
+        return len(self.curve)
+
+    @property
+    def is_points(self) -> bool:
+        """Whether every segment is a single portfolio."""
+        return bool((self.curve.returns[:, 0] == self.curve.returns[:, 1]).all())
+
+    def segment(self, index: int) -> Segment:
+        entries = slice(self.offsets[index], self.offsets[index + 1])
+        start, end = self.weights[entries].T
+        return Segment(self.assets[entries], start, end, self.sources[index] if self.sources else None)
+
+    def portfolio(self, index: int, share: float) -> Portfolio:
+        """The portfolio a share of the way, from 0 to 1, along a segment."""
+        assets, start, end, source = self.segment(index)
+        weights = end if share == 1 else start + share * (end - start)
+        low, high = self.curve.returns[index]
+        expected_return = float(high if share == 1 else low + share * (high - low))
+        risk = max(float(parabola(self.curve.risks[index], share)), 0.0)
+        turnover = cost = None
+        if rebalance := self.mandate.rebalance:
+            dense = np.zeros(len(self.asset_returns))
+            dense[assets] = weights
+            turnover, cost = rebalance.turnover(dense), rebalance.cost(dense)
+        return Portfolio(
+            assets=assets[weights > 0],
+            weights=weights[weights > 0],
+            expected_return=expected_return,
+            variance=max(float(parabola(self.variances[index], share)), 0.0),
+            risk=risk,
+            standard_risk=self._standard_risk(expected_return, risk),
+            turnover=turnover,
+            cost=cost,
+            source=source,
+        )
+
+    def _standard_risk(self, expected_return: float, risk: float) -> float | None:
+        if not self.standard_is_whole and (not len(self.standard) or expected_return < self.standard.returns[0, 0]):
+            return None
+        # Where the two curves touch, rounding must not put the bound above the portfolio.
+        return min(float(self.standard.risk_at(np.array([expected_return]))[0]), risk)

@@ -1,0 +1,129 @@
+"""Exact answers from a stored frontier. With a benchmark, risk means tracking error throughout, but for Sharpe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.engine.arrays import Floats, Integers
+from worker.engine.curve import Curve, parabola
+from worker.engine.errors import OutOfReachError
+from worker.engine.frontier import Frontier, Portfolio
+
+DEFAULT_POINTS = 100
+# A figure that the client read from the frontier and sends back may be off in its last digits.
+_ROUNDING = 1e-12
+
+
+class Gap(NamedTuple):
+    """A range of returns in which no portfolio is efficient."""
+
+    start: float
+    end: float
+
+
+def min_variance(frontier: Frontier) -> Portfolio:
+    return frontier.portfolio(0, 0.0)
+
+
+def min_return(frontier: Frontier, target: float) -> Portfolio:
+    """Least risk at this return or more."""
+    curve = frontier.curve
+    slack = _ROUNDING * np.abs(frontier.asset_returns).max()
+    if target - slack > curve.returns[-1, 1]:
+        raise OutOfReachError(curve.returns[0, 0], curve.returns[-1, 1])
+    piece = curve.locate_return(np.array([target - slack]))[0][0]
+    start, end = curve.returns[piece]
+    return frontier.portfolio(piece, (min(max(target, start), end) - start) / (end - start) if end > start else 0.0)
+
+
+def max_volatility(frontier: Frontier, limit: float) -> Portfolio:
+    """Most return at this square root of risk or less."""
+    curve = frontier.curve
+    lowest, highest = np.sqrt(np.maximum([curve.risks[0, 0], curve.risks[-1, 2]], 0))
+    if limit * (1 + _ROUNDING) < lowest:
+        raise OutOfReachError(lowest, highest)
+    pieces, shares = curve.locate_risk(np.array([(min(limit, 2 * highest) * (1 + _ROUNDING)) ** 2]))
+    return frontier.portfolio(pieces[0], shares[0])
+
+
+def risk_aversion(frontier: Frontier, weight: float) -> Portfolio:
+    """The least λ·risk − (1 − λ)·return, for λ = `weight`."""
+    curve = frontier.curve
+    start, cross, end = curve.risks.T
+    gain = (1 - weight) * (curve.returns[:, 1] - curve.returns[:, 0]) - 2 * weight * (cross - start)
+    pieces, shares = _ends_and_turning_points(gain, 2 * weight * (start - 2 * cross + end))
+    best = np.argmin(weight * curve.risk_along(pieces, shares) - (1 - weight) * curve.return_along(pieces, shares))
+    return frontier.portfolio(pieces[best], shares[best])
+
+
+def max_sharpe(frontier: Frontier, risk_free_rate: float) -> Portfolio:
+    """The frontier's highest return above the rate for each unit of the portfolio's own volatility."""
+    curve = frontier.curve
+    if risk_free_rate >= curve.returns[-1, 1]:
+        raise OutOfReachError(curve.returns[0, 0], curve.returns[-1, 1])
+    start, cross, end = frontier.variances.T
+    slope, bend = cross - start, start - 2 * cross + end
+    with np.errstate(over="ignore", invalid="ignore"):
+        premium, rise = curve.returns[:, 0] - risk_free_rate, curve.returns[:, 1] - curve.returns[:, 0]
+        pieces, shares = _ends_and_turning_points(rise * start - premium * slope, premium * bend - rise * slope)
+        excess = curve.return_along(pieces, shares) - risk_free_rate
+        # Riskless cash that pays the rate has no ratio, and must not win on the rounding of 0 / 0.
+        excess[excess <= min(_ROUNDING * np.abs(frontier.asset_returns).max(), excess.max() / 2)] = 0
+        volatility = np.sqrt(np.maximum(parabola(frontier.variances[pieces], shares), np.finfo(float).tiny))
+        best = np.argmax(excess / volatility)
+    return frontier.portfolio(pieces[best], shares[best])
+
+
+def spread(frontier: Frontier, count: int | None = None) -> list[Portfolio]:
+    """About `count` non-dominated portfolios, evenly spaced along the curve, with both ends.
+
+    Without a count: every portfolio of a frontier made only of points, else about `DEFAULT_POINTS`.
+    """
+    if frontier.is_points and (count is None or count >= len(frontier)):
+        return [frontier.portfolio(piece, 0.0) for piece in range(len(frontier))]
+    pieces, shares = spaced(frontier.curve, count or DEFAULT_POINTS)
+    return [frontier.portfolio(piece, share) for piece, share in zip(pieces, shares, strict=True)]
+
+
+def spaced(curve: Curve, count: int) -> tuple[Integers, Floats]:
+    """Places on a curve, as pieces and shares, evenly spaced as drawn: volatility against return, gaps left out."""
+    if not len(curve):
+        return np.empty(0, dtype=np.int64), np.empty(0)
+    steps = np.linspace(0, 1, 17)
+    volatility = np.sqrt(np.maximum(parabola(curve.risks[:, None], steps), 0))
+    returns = curve.returns[:, :1] + np.diff(curve.returns) * steps
+    lengths = np.hypot(np.diff(volatility) / (np.ptp(volatility) or 1), np.diff(returns) / (np.ptp(returns) or 1))
+    # A point has no length of its own. It gets the room of one place, or its share of the gaps beside it.
+    is_point = curve.returns[:, 0] == curve.returns[:, 1]
+    if len(curve) > 1:
+        surroundings = np.gradient(returns[:, 0]) / np.ptp(returns)
+        room = np.minimum(surroundings, 1 / count) if is_point.all() else np.full(len(curve), lengths.sum() / count)
+        lengths[is_point] = room[is_point, None] / lengths.shape[1]
+    travelled = np.concatenate([[0], lengths.cumsum()])
+    places = np.interp(np.linspace(0, travelled[-1], count), travelled, np.arange(len(travelled))) / lengths.shape[1]
+    places[0], places[-1] = 0, len(curve)
+    pieces = np.minimum(places.astype(np.int64), len(curve) - 1)
+    shares = places - pieces
+    keep = non_dominated(curve.return_along(pieces, shares), curve.risk_along(pieces, shares))
+    return pieces[keep], shares[keep]
+
+
+def non_dominated(returns: Floats, risks: Floats) -> Integers:
+    """The positions of the points that no other beats or repeats, by rising return."""
+    order = np.lexsort((risks, -returns))
+    best_above = np.concatenate([[np.inf], np.minimum.accumulate(risks[order])[:-1]])
+    return order[risks[order] < best_above][::-1]
+
+
+def gaps(frontier: Frontier) -> list[Gap]:
+    returns = frontier.curve.returns
+    ends, starts = returns[:-1, 1], returns[1:, 0]
+    is_gap = starts - ends > 1e-9 * max(np.ptp(returns), 1e-3 * np.abs(returns).max())
+    return [Gap(float(start), float(end)) for start, end in zip(ends[is_gap], starts[is_gap], strict=True)]
+
+
+def _ends_and_turning_points(numerators: Floats, denominators: Floats) -> tuple[Integers, Floats]:
+    count = len(numerators)
+    with np.errstate(all="ignore"):
+        turning = np.nan_to_num(numerators / denominators).clip(0, 1)
+    return np.repeat(np.arange(count), 3), np.column_stack([np.zeros(count), turning, np.ones(count)]).ravel()

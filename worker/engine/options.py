@@ -1,0 +1,26 @@
+"""How a problem is to be solved."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Method = Literal["hopfield_refined", "hopfield", "genetic", "tabu", "annealing", "merged"]
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    method: Method = "hopfield_refined"
+    seed: int = 0
+    time_limit: float | None = None
+    """Seconds after which the best frontier so far is returned."""
+    effort: float = 1.0
+    """Multiplies the length of the refined method's search."""
+    lambda_step: float = 0.1
+    """The paper's Δλ."""
+    population: int = 40
+    """The paper's M."""
+    repeats: int = 3
+    """Independent runs of the paper's λ sweep."""
+    evaluations: int | None = None
+    """Portfolios for each λ in the genetic, tabu and annealing methods; by default as many as `hopfield` tries."""
+    include_refined: bool = False
+    """Whether `merged` also runs the refined method."""

@@ -1,0 +1,36 @@
+"""What a solve is given to work with: threads, a clock and somewhere to report progress."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+@dataclass
+class Run:
+    pool: Executor
+    report: Callable[[float], None]
+    """Takes the share of the work that is done, from 0 to 1. Called often, on the solve's own thread."""
+    deadline: float = float("inf")
+    """On the `time.monotonic` clock."""
+    stopped_early: bool = False
+
+    def out_of_time(self) -> bool:
+        """Whether to skip work that would otherwise be done; a yes marks the result as cut short."""
+        if time.monotonic() >= self.deadline:
+            self.stopped_early = True
+        return self.stopped_early
+
+    def map(self, work: Callable[[Task], Result], tasks: Sequence[Task], start: float, end: float) -> Iterator[Result]:
+        """Run tasks on the threads and yield their results in order, moving progress from `start` to `end`.
+
+        Tasks that would begin after the deadline are left out.
+        """
+        futures = [self.pool.submit(lambda task: [] if self.out_of_time() else [work(task)], task) for task in tasks]
+        for done, future in enumerate(futures, 1):
+            yield from future.result()
+            self.report(start + (end - start) * done / len(futures))
