@@ -1,0 +1,129 @@
+"""The paper's measures of a set of portfolios, before and after the merge. Imports no numba.
+
+`Comparison` is the JSON shape of `Frontier.comparison`. Every share is a fraction, from 0 to 1.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from worker.engine.arrays import Floats, Integers
+from worker.engine.curve import Curve
+from worker.engine.lookup import non_dominated
+from worker.engine.options import Method
+
+BINS = 100
+
+
+class Measures(TypedDict):
+    """A set of portfolios beside the standard frontier.
+
+    Distances are None for an empty set. All but `portfolios` are None if the standard frontier is not whole.
+    """
+
+    portfolios: int
+    return_distance: float | None
+    """The mean shortfall in return from the standard frontier at the same variance."""
+    variance_distance: float | None
+    """The mean excess of variance over the standard frontier at the same return."""
+    return_occupancy: float | None
+    """The share of 100 equal parts of the standard frontier's range of returns that hold a portfolio."""
+    variance_occupancy: float | None
+    """The same for its range of variances."""
+
+
+class MethodComparison(TypedDict):
+    method: Method
+    evaluations: int | None
+    """Portfolios evaluated, as the paper counts them. None for `hopfield_refined`."""
+    persistence: float | None
+    """The share of those that are on the method's own frontier. None without evaluations."""
+    survival: float | None
+    """The share of its own frontier that is on the merged one. None if it found nothing."""
+    contribution: float
+    """The share of the merged frontier that it found."""
+    before_merge: Measures
+    after_merge: Measures
+
+
+class Comparison(TypedDict):
+    methods: list[MethodComparison]
+    merged: Measures
+
+
+class Points(NamedTuple):
+    """Portfolios as they are drawn."""
+
+    returns: Floats
+    variances: Floats
+
+    def take(self, positions: Integers) -> "Points":
+        return Points(self.returns[positions], self.variances[positions])
+
+
+def merge(found: Mapping[Method, Points]) -> dict[Method, Integers]:
+    """The positions of each method's points that no other point beats. A shared point goes to the first method."""
+    returns, variances = map(np.concatenate, zip(*found.values(), strict=True))
+    survives = np.zeros(len(returns), dtype=np.bool_)
+    survives[non_dominated(returns, variances)] = True
+    ends = np.cumsum([len(points.returns) for points in found.values()])
+    return {method: np.flatnonzero(part) for method, part in zip(found, np.split(survives, ends[:-1]), strict=True)}
+
+
+def compare(found: Mapping[Method, Points], evaluations: Mapping[Method, int], standard: Curve | None) -> Comparison:
+    """Measure each method's own frontier, and its part of the merged one."""
+    survivors = {method: found[method].take(positions) for method, positions in merge(found).items()}
+    merged = Points(*map(np.concatenate, zip(*survivors.values(), strict=True)))
+
+    def row(method: Method) -> MethodComparison:
+        before, after = len(found[method].returns), len(survivors[method].returns)
+        evaluated = evaluations.get(method)
+        return MethodComparison(
+            method=method,
+            evaluations=evaluated,
+            persistence=min(before / evaluated, 1.0) if evaluated else None,
+            survival=after / before if before else None,
+            contribution=after / len(merged.returns),
+            before_merge=measure(found[method], standard),
+            after_merge=measure(survivors[method], standard),
+        )
+
+    return Comparison(methods=[row(method) for method in found], merged=measure(merged, standard))
+
+
+def measure(points: Points, standard: Curve | None) -> Measures:
+    returns, variances = points
+    measures = Measures(
+        portfolios=len(returns),
+        return_distance=None,
+        variance_distance=None,
+        return_occupancy=None,
+        variance_occupancy=None,
+    )
+    if standard is None:
+        return measures
+    measures["return_occupancy"] = occupancy(returns, standard.returns[0, 0], standard.returns[-1, 1])
+    measures["variance_occupancy"] = occupancy(variances, standard.risks[0, 0], standard.risks[-1, 2])
+    if len(returns):
+        measures["return_distance"] = float(np.maximum(standard.return_at(variances) - returns, 0).mean())
+        measures["variance_distance"] = float(np.maximum(variances - standard.risk_at(returns), 0).mean())
+    return measures
+
+
+def occupancy(values: Floats, lowest: float, highest: float) -> float:
+    """The share of `BINS` equal parts of a range that hold a value. A range of one value is full or empty."""
+    rounding = 1e-12 * max(abs(lowest), abs(highest))
+    inside = values[(values >= lowest - rounding) & (values <= highest + rounding)]
+    if highest - lowest <= rounding:
+        return float(len(inside) > 0)
+    parts = ((inside - lowest) / (highest - lowest) * BINS).astype(np.int64).clip(0, BINS - 1)
+    return len(np.unique(parts)) / BINS
+
+
+def percentage_errors(points: Points, standard: Curve) -> Floats:
+    """Chang's error: the smaller of the percentage gaps to the standard frontier, in volatility and in return."""
+    least_volatility = np.sqrt(standard.risk_at(points.returns))
+    most_return = standard.return_at(points.variances)
+    volatility_gaps = np.abs(np.sqrt(points.variances) / least_volatility - 1)
+    return np.asarray(100 * np.minimum(volatility_gaps, np.abs(points.returns / most_return - 1)))

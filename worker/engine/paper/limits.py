@@ -1,0 +1,72 @@
+"""What the paper's methods cannot do, so that a request can be refused before it is queued. Imports no numba."""
+
+from typing import Literal, NamedTuple
+
+from worker.engine.options import Method, SolverOptions
+from worker.engine.paper import budget
+from worker.engine.problem import Problem
+
+Part = Literal["cardinality", "must_hold", "groups", "rebalance", "benchmark"]
+
+
+class Unsupported(NamedTuple):
+    part: Part
+    detail: str
+    """The cause and the remedy."""
+
+
+def unsupported(problem: Problem, method: Method) -> list[Unsupported]:
+    """The parts of a problem that a method cannot honour. The paper's take an exact count, bounds and exclusions."""
+    if method == "hopfield_refined":
+        return []
+    mandate = problem.mandate
+    present: dict[Part, bool] = {
+        "must_hold": bool(mandate.required.any()),
+        "groups": bool(mandate.groups),
+        "rebalance": mandate.rebalance is not None,
+        "benchmark": problem.benchmark is not None,
+    }
+    faults = [
+        Unsupported(part, f"the {method} method cannot honour {part}; leave it out, or use hopfield_refined")
+        for part, is_present in present.items()
+        if is_present
+    ]
+    if mandate.min_count != mandate.max_count:
+        cause = f"the {method} method holds an exact number of assets"
+        faults.insert(0, Unsupported("cardinality", f"{cause}; set cardinality to one number, or use hopfield_refined"))
+    return faults
+
+
+def estimated_seconds(problem: Problem, options: SolverOptions) -> float:
+    """Roughly how long one of the paper's methods runs on one core, if no `time_limit` stops it."""
+    size, count = int(problem.mandate.eligible.sum()), problem.mandate.max_count
+    runs = options.repeats * budget.lambda_count(options.lambda_step)
+    return runs * sum(_run_seconds(method, size, count, options) for method in budget.heuristics(options.method))
+
+
+def too_slow(problem: Problem, options: SolverOptions, allowed_seconds: float) -> str | None:
+    """Why a solve could not finish in the time allowed, and the settings to change. None if it could."""
+    if options.method == "hopfield_refined" or (options.time_limit or float("inf")) <= allowed_seconds:
+        return None
+    seconds = estimated_seconds(problem, options)
+    if seconds <= allowed_seconds:
+        return None
+    lengths = ["population"] if options.method in ("hopfield", "merged") else []
+    if options.method != "hopfield":
+        lengths.append("evaluations")
+    return (
+        f"the {options.method} method would take about {seconds:,.0f} s on {problem.size} assets, and a job may run "
+        f"for {allowed_seconds:g} s; lower {', '.join(lengths)} or repeats, raise lambda_step, set a time_limit "
+        "within that, or use hopfield_refined"
+    )
+
+
+def _run_seconds(method: Method, size: int, count: int, options: SolverOptions) -> float:
+    """One λ of one repeat. The coefficients are nanoseconds, fitted to the kernels' CPU time."""
+    evaluations = budget.evaluations(method, size, options)
+    each = 100 + 20 * count + count**2
+    if method == "hopfield":
+        each += size**2 * (20 + size // 10)
+    else:
+        evaluations += budget.GENETIC_POPULATION if method == "genetic" else budget.RANDOM_STARTS
+    return 1e-9 * evaluations * each
