@@ -1,0 +1,1 @@
+"""Read uploaded files: bytes to a grid of cells, the grid to a table, and the table to a market."""

@@ -1,0 +1,32 @@
+"""How large an input may be."""
+
+from dataclasses import dataclass
+
+from service.inputs.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limits:
+    assets: int = 5_000
+    cells: int = 26_000_000
+    """Rows times columns of a file or a history: room for a labelled covariance of 5,000 assets."""
+    rows: int = 2_000_000
+    workbook_bytes: int = 64 * 2**20
+    """What a workbook may hold once unzipped."""
+
+    def check_assets(self, count: int, pointer: str) -> None:
+        if count > self.assets:
+            raise InputError(pointer, f"{count:,} assets are over the limit of {self.assets:,}; send or pick fewer")
+
+    def check_table(self, rows: int, columns: int, pointer: str) -> None:
+        if rows > self.rows:
+            raise InputError(pointer, f"there are more rows than the limit of {self.rows:,}; send fewer")
+        if rows * columns > self.cells:
+            raise InputError(
+                pointer,
+                f"{rows:,} rows of {columns:,} columns are over the limit of {self.cells:,} cells; "
+                "send fewer rows or columns",
+            )
+
+
+DEFAULT_LIMITS = Limits()

@@ -1,0 +1,176 @@
+"""The parts of a request that describe its data."""
+
+import re
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Numbers = Annotated[list[Number], Field(fail_fast=True)]
+Vector = Numbers | dict[str, Number]
+Matrix = Annotated[list[Numbers], Field(fail_fast=True)] | dict[str, dict[str, Number]]
+
+Observations = Annotated[list[Number | None], Field(fail_fast=True)]
+Series = Annotated[list[Observations], Field(fail_fast=True)] | dict[str, Observations | dict[str, Number | None]]
+
+Label = Annotated[str, Field(min_length=1, max_length=200)]
+Unit = Literal["fraction", "percent"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+ReturnKind = Literal["simple", "log"]
+
+
+def _iso_date(value: object) -> object:
+    is_iso = isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value)
+    return date.fromisoformat(str(value)) if is_iso else value
+
+
+Day = Annotated[date, BeforeValidator(_iso_date)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class History(_Strict):
+    """Past prices or returns, from which the expected returns and the covariance are estimated. Give one of the two."""
+
+    prices: Series | None = Field(
+        default=None,
+        description="Positive prices, adjusted for splits and dividends; null where one is missing. Either a list of "
+        "rows, one a date, each in asset order; or an object by asset name, of lists or of objects by date, as "
+        "pandas' `to_dict()` writes them.",
+        examples=[{"AAA": [100, 102, 101, 104], "BBB": [50, 49.5, 51, 51.5]}],
+    )
+    returns: Series | None = Field(
+        default=None,
+        description="Each period's returns, such as 0.02 for 2%, in any of the shapes that `prices` takes.",
+        examples=[[[0.02, -0.01], [-0.01, 0.03], [0.03, 0.01]]],
+    )
+    dates: Annotated[list[Label], Field(fail_fast=True)] | None = Field(
+        default=None,
+        description="The date of each row, in any order. Without dates, the oldest row comes first.",
+        examples=[["2024-01-31", "2024-02-29", "2024-03-28", "2024-04-30"]],
+    )
+    unit: Unit | None = Field(
+        default=None,
+        description="Whether `returns` writes 2% as 0.02 (`fraction`) or as 2 (`percent`). By default they are "
+        "fractions, unless they can only be percentages, which a warning then says.",
+    )
+
+
+class FactorModel(_Strict):
+    """Risk as B F Bᵀ + diag(d), for loadings B, factor covariance F and specific variances d."""
+
+    factors: Annotated[list[Label], Field(fail_fast=True)] | None = Field(
+        default=None,
+        description="The factors' names, in the order of any lists. By default, the keys of `factor_covariance`.",
+        examples=[["market", "value"]],
+    )
+    loadings: Annotated[list[Numbers], Field(fail_fast=True)] | dict[str, Vector] = Field(
+        description="A row for each asset, as a list in asset order or an object by asset name. In an object, each "
+        "row is a list in factor order or an object by factor name. An object by factor and then by asset, as "
+        "pandas' `to_dict()` writes it, is also read.",
+        examples=[{"AAA": [0.9, 0.2], "BBB": [1.1, -0.3], "CCC": [1.3, 0.5]}],
+    )
+    factor_covariance: Matrix = Field(
+        description="The factors' covariance: rows in factor order, or an object of objects by factor name.",
+        examples=[[[0.03, 0.002], [0.002, 0.01]]],
+    )
+    specific_variances: Vector = Field(
+        description="The variance (not the volatility) that the factors leave unexplained, in asset order or by name.",
+        examples=[{"AAA": 0.01, "BBB": 0.015, "CCC": 0.03}],
+    )
+
+
+class Estimation(_Strict):
+    """How a history becomes expected returns and a covariance.
+
+    By default: simple returns, their arithmetic mean and their sample covariance, per period.
+    """
+
+    return_kind: ReturnKind = Field(
+        default="simple",
+        description="Whether prices give simple returns, p₁/p₀ − 1, or log returns, ln(p₁/p₀). For a history of "
+        "returns, which of the two they are; they are not converted.",
+    )
+    periods_per_year: float | None = Field(
+        default=None,
+        gt=0,
+        le=1e8,
+        description="Multiplies the means and the covariance, to annualise them: 252 for trading days, 52 for "
+        "weeks, 12 for months. Without it, figures are per period.",
+        examples=[252],
+    )
+    shrinkage: Literal["none", "ledoit_wolf"] = Field(
+        default="none",
+        description="`ledoit_wolf` shrinks the covariance towards a multiple of the identity, as scikit-learn's "
+        "`LedoitWolf` does. It is advisable when there are few rows for the number of assets.",
+    )
+    half_life: float | None = Field(
+        default=None,
+        ge=0.1,
+        le=1e9,
+        description="Weights recent returns more, in the means and the covariance: a return's weight halves with "
+        "each this many rows of age, as in pandas' `ewm(halflife=…)`.",
+        examples=[60],
+    )
+    missing: Literal["drop_rows", "drop_assets", "pairwise", "refuse"] = Field(
+        default="drop_rows",
+        description="What to do about missing values. `drop_rows` uses the periods in which every asset has a "
+        "return. `drop_assets` leaves out the assets with a gap. `pairwise` uses all that each pair has in common, "
+        "as pandas' `cov()` does, and may need `repair_covariance`. `refuse` names the first gap.",
+    )
+    start: Day | None = Field(default=None, description="Leave out rows before this date.", examples=["2020-01-01"])
+    end: Day | None = Field(default=None, description="Leave out rows after this date.", examples=["2024-12-31"])
+
+
+class FileOptions(_Strict):
+    """How to read uploaded files. Each is found from the file by default; a refusal or warning names the one to set."""
+
+    encoding: Label | None = Field(
+        default=None, description="The character encoding of text with no byte-order mark.", examples=["cp1250"]
+    )
+    delimiter: Annotated[str, Field(pattern=r"^[,;|:~^\t ]$")] | None = Field(
+        default=None, description="What separates the cells: one of `,;|:~^`, a tab or a space.", examples=[";"]
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        default=None, description="The decimal mark: `point` for 1,234.5 and `comma` for 1.234,5."
+    )
+    date_order: DateOrder | None = Field(
+        default=None, description="The order of day, month and year in dates such as 01/02/03."
+    )
+    sheet: Label | None = Field(
+        default=None,
+        description="The workbook's sheet, by name; by default the first that holds numbers.",
+        examples=["Prices"],
+    )
+    expected_returns_sheet: Label | None = Field(
+        default=None,
+        description="The sheet of the `expected_returns` workbook, when `sheet` is that of the `covariance`.",
+        examples=["Means"],
+    )
+    table: int | None = Field(
+        default=None,
+        ge=1,
+        le=1_000_000,
+        description="Which table to read, from 1, when a history or covariance holds several, one under another.",
+        examples=[2],
+    )
+    column: Label | None = Field(
+        default=None,
+        description="Which figure to read when each asset has several, as in long format or under two header rows; "
+        "by default the adjusted close, else the close. With a covariance, the column of the expected returns.",
+        examples=["Close"],
+    )
+    unit: Unit | None = Field(
+        default=None,
+        description="Whether a `returns` file writes 2% as 0.02 (`fraction`) or as 2 (`percent`). A cell with a "
+        "percent sign is always a percentage.",
+    )
+    missing_marks: Annotated[list[Label], Field(max_length=50)] | None = Field(
+        default=None,
+        description="What stands for a missing value in a history, besides an empty cell and the usual words such "
+        "as NA, #N/A and null. By default, -99.99, -999 and -9999.",
+        examples=[["0", "suspended"]],
+    )
