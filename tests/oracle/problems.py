@@ -1,0 +1,117 @@
+"""Small seeded problems that seek out the awkward cases."""
+
+import numpy as np
+
+from worker.engine.problem import Group, Mandate, Problem, Rebalance
+
+RULES = ("required", "excluded", "groups", "turnover", "costs", "benchmark")
+
+
+def random_problem(seed, size=None, rules=None, feasible=None):
+    """A problem of 5 to 9 assets, or of `size`.
+
+    `rules` names those of `RULES` to add to the count and the bounds: by default a random mix, and () for none.
+    The limits are drawn around a portfolio that obeys them, often exactly. With `feasible=False`, and one time
+    in ten by default, they are drawn around different portfolios, and may or may not conflict.
+    """
+    rng = np.random.default_rng(seed)
+    size = size or int(rng.integers(5, 10))
+    if rules is None:
+        odds = rng.choice([0.0, 0.3, 0.5, 0.8])
+        rules = [rule for rule in RULES if rng.random() < odds]
+    if feasible is None:
+        feasible = rng.random() < 0.9
+    means, covariance = _market(rng, size)
+    witness = _portfolio(rng, size)
+
+    def anchor():
+        return witness if feasible else _portfolio(rng, size)
+
+    floors, caps = _bounds(rng, witness)
+    min_count, max_count = _count(rng, anchor())
+    required = _some(rng, anchor() > 0) & ("required" in rules)
+    excluded = _some(rng, anchor() == 0) & ("excluded" in rules)
+    needs_floor = (required | (min_count > 1)) & (floors == 0)
+    floors[needs_floor] = np.minimum(0.01, caps[needs_floor])
+    groups = tuple(_group(rng, anchor()) for _ in range(rng.integers(1, 4))) if "groups" in rules else ()
+    unit = np.abs(means).max()
+    rebalance = _rebalance(rng, anchor(), rules, unit) if {"turnover", "costs"} & set(rules) else None
+    benchmark = None
+    if "benchmark" in rules:
+        benchmark = [np.full(size, 1 / size), rng.dirichlet(np.ones(size)), witness][rng.integers(3)]
+    mandate = Mandate(floors, caps, min_count, max_count, required, excluded, groups, rebalance)
+    return Problem(means, covariance, mandate, benchmark)
+
+
+def _market(rng, size):
+    observations = rng.integers(1, size) if rng.random() < 0.2 else size + 6
+    shocks = rng.normal(size=(size, observations)) + rng.choice([0, 0.7]) * rng.normal(size=observations)
+    shocks *= rng.uniform(0.05, 0.3, (size, 1)) / np.sqrt(observations)
+    means = rng.uniform(0.01, 0.15, size)
+    if rng.random() < 0.25:
+        means = rng.choice(means[: rng.integers(1, 4)].round(2), size)
+    if rng.random() < 0.2:
+        means -= rng.choice([0.08, 0.2])
+    if rng.random() < 0.15:
+        shocks[rng.choice(size, min(rng.integers(1, 3), size), replace=False)] = 0
+    if rng.random() < 0.2:
+        original, copy = rng.integers(size, size=2)
+        shocks[copy] = shocks[original]
+        means[copy] = means[rng.choice([original, original, copy])]
+    unit = rng.choice([1, 1, 1, 1e-6, 1e-3, 100, 1e6])
+    covariance = shocks @ shocks.T * unit**2
+    return means * unit, (covariance + covariance.T) / 2
+
+
+def _portfolio(rng, size):
+    """Equal weights, or round ones, so that limits drawn from them meet exactly."""
+    count = min(size, rng.choice([1, 2, 3, 3, 4, 4, 5, size]))
+    weights = np.zeros(size)
+    parts = np.ones(count) if rng.random() < 0.3 else 1 + rng.multinomial(max(20 - count, 0), np.ones(count) / count)
+    weights[rng.choice(size, count, replace=False)] = parts / parts.sum()
+    return weights
+
+
+def _bounds(rng, witness):
+    size, held = len(witness), witness > 0
+    if rng.random() < 0.55:
+        floor = witness[held].min() * rng.choice([0, 0.1, 0.3, 0.6, 1])
+        cap = min(witness.max() + rng.choice([0, 0.05, 0.2, 1, 1]), 1)
+        return np.full(size, floor), np.full(size, cap)
+    centres = np.where(held, witness, rng.integers(1, 11, size) / 20)
+    floors = centres * rng.choice([0, 0.2, 0.5, 1], size) * (rng.random() < 0.85)
+    return floors, np.minimum(centres + rng.choice([0, 0.05, 0.2, 1], size), 1)
+
+
+def _count(rng, witness):
+    size, count = len(witness), int((witness > 0).sum())
+    fewest, most = max(count - int(rng.integers(3)), 1), min(count + int(rng.integers(3)), size)
+    return [(count, count), (count, count), (fewest, most), (1, most), (fewest, size), (1, size)][rng.integers(6)]
+
+
+def _some(rng, among):
+    chosen = np.zeros(len(among), dtype=bool)
+    chosen[rng.permutation(np.flatnonzero(among))[: rng.integers(1, 3)]] = True
+    return chosen
+
+
+def _group(rng, witness):
+    members = np.sort(rng.choice(len(witness), rng.integers(1, max(len(witness), 2)), replace=False))
+    total, count = min(witness[members].sum(), 1.0), int((witness[members] > 0).sum())
+    return Group(
+        members,
+        min_weight=float(max(total - rng.choice([0, 0.05, 0.15, 1, 1]), 0)),
+        max_weight=float(min(total + rng.choice([0, 0.05, 0.15, 0.15, 1]), 1)),
+        max_count=count + int(rng.integers(2)) if rng.random() < 0.4 else None,
+    )
+
+
+def _rebalance(rng, witness, rules, unit):
+    size = len(witness)
+    current = [_portfolio(rng, size), rng.dirichlet(np.ones(size)), witness][rng.choice(3, p=[0.55, 0.3, 0.15])]
+    current = current * rng.choice([1, 1, 1, 0.8, 0], p=[0.25, 0.25, 0.25, 0.2, 0.05])
+    costs = np.zeros(size)
+    if "costs" in rules:
+        costs += unit * rng.choice([0, 0.01, 0.05, 0.3], size if rng.random() < 0.5 else None, p=[0.1, 0.3, 0.4, 0.2])
+    limit = float(min(np.abs(witness - current).sum() / 2 + rng.choice([0, 0.05, 0.15, 0.3]), 1))
+    return Rebalance(current, costs, limit if "turnover" in rules else None)
