@@ -1,0 +1,119 @@
+"""A job's input and result as bytes, without pickle and without a second copy of a large array.
+
+The bytes are the length of a JSON header, the header, and the raw little-endian arrays in the order in which the
+header names them. The header holds dataclasses by field name, so a renamed field needs a new format.
+"""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from worker.engine.curve import Curve
+from worker.engine.frontier import Frontier
+from worker.engine.problem import Group, Mandate, Problem, Rebalance
+from worker.jobs.record import JobInput, JobResult
+
+Stored = TypeVar("Stored", JobInput, JobResult)
+
+# Small enough that the store, which does one thing at a time, answers polls between two chunks.
+CHUNK_BYTES = 2**20
+
+_LENGTH_BYTES = 8
+_CLASSES: dict[str, Any] = {
+    kind.__name__: kind for kind in (JobInput, JobResult, Problem, Mandate, Group, Rebalance, Frontier, Curve)
+}
+_DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
+
+
+class Encoded:
+    def __init__(self, value: JobInput | JobResult) -> None:
+        self._arrays: list[NDArray[Any]] = []
+        header = json.dumps(self._describe(value), separators=(",", ":"), default=np.generic.item).encode()
+        self._header = len(header).to_bytes(_LENGTH_BYTES, "little") + header
+        self.size = len(self._header) + sum(array.nbytes for array in self._arrays)
+
+    def chunks(self) -> Iterator[bytes]:
+        pending = bytearray()
+        for piece in (memoryview(self._header), *map(_bytes_of, self._arrays)):
+            while piece:
+                room = CHUNK_BYTES - len(pending)
+                pending += piece[:room]
+                piece = piece[room:]
+                if len(pending) == CHUNK_BYTES:
+                    yield bytes(pending)
+                    pending.clear()
+        if pending:
+            yield bytes(pending)
+
+    def _describe(self, value: Any, name: str = "") -> Any:
+        if name == "covariance":
+            self._arrays.extend(row[: index + 1] for index, row in enumerate(value.astype("<f8", copy=False)))
+            return {"symmetric": len(value)}
+        if isinstance(value, np.ndarray):
+            self._arrays.append(np.ascontiguousarray(value, dtype=_DTYPES[value.dtype.kind]))
+            return {"array": value.dtype.kind, "shape": value.shape}
+        if type(value) in _CLASSES.values():
+            parts = {part.name: self._describe(getattr(value, part.name), part.name) for part in fields(value)}
+            return {"class": type(value).__name__, "fields": parts}
+        if isinstance(value, tuple | list):
+            return [self._describe(item) for item in value]
+        return {"json": value} if isinstance(value, dict) else value
+
+
+def decode(kind: type[Stored], chunks: Iterable[bytes]) -> Stored:
+    """Raises EOFError if the chunks stop short."""
+    reader = _Reader(chunks)
+    header = reader.read(int.from_bytes(reader.read(_LENGTH_BYTES), "little"))
+    value = _build(json.loads(header), reader)
+    if not isinstance(value, kind):
+        raise TypeError(f"the stored value is not a {kind.__name__}")
+    return value
+
+
+class _Reader:
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self._chunks = iter(chunks)
+        self._rest = memoryview(b"")
+
+    def read(self, count: int) -> bytearray:
+        data = bytearray(count)
+        self.fill(memoryview(data))
+        return data
+
+    def fill(self, target: memoryview) -> None:
+        while target:
+            self._rest = self._rest or memoryview(next(self._chunks, b""))
+            if not self._rest:
+                raise EOFError("the stored value is cut short")
+            count = min(len(target), len(self._rest))
+            target[:count] = self._rest[:count]
+            target, self._rest = target[count:], self._rest[count:]
+
+
+def _build(description: Any, reader: _Reader) -> Any:
+    match description:
+        case {"symmetric": size}:
+            matrix = np.empty((size, size), dtype="<f8")
+            for index, row in enumerate(matrix):
+                reader.fill(_bytes_of(row[: index + 1]))
+                matrix[:index, index] = row[:index]
+            return matrix
+        case {"array": kind, "shape": shape}:
+            array = np.empty(shape, dtype=_DTYPES[kind])
+            reader.fill(_bytes_of(array))
+            return array
+        case {"class": name, "fields": parts}:
+            return _CLASSES[name](**{key: _build(part, reader) for key, part in parts.items()})
+        case {"json": data}:
+            return data
+        case list():
+            return tuple(_build(item, reader) for item in description)
+    return description
+
+
+def _bytes_of(array: NDArray[Any]) -> memoryview:
+    return array.reshape(-1).view(np.uint8).data

@@ -1,0 +1,50 @@
+"""Ways in which the store refuses a call, split by remedy. Every message is fit to show to a client."""
+
+
+class StoreError(Exception):
+    pass
+
+
+class StoreUnavailableError(StoreError):
+    """The store cannot serve the call now. Trying again later may work."""
+
+
+class StoreFullError(StoreUnavailableError):
+    """There is no room for a new job. Reading, cancelling and deleting still work."""
+
+
+class QueueFullError(StoreError):
+    def __init__(self, limit: int) -> None:
+        super().__init__(f"you have {limit} jobs waiting, which is the limit; let some start, or cancel some")
+        self.limit = limit
+
+
+class IdempotencyConflictError(StoreError):
+    def __init__(self) -> None:
+        super().__init__("this Idempotency-Key was used with another request; send the same body, or use a new key")
+
+
+class UnknownJobError(StoreError):
+    """The job never existed, has expired, was deleted or is another client's: these are not told apart."""
+
+    def __init__(self) -> None:
+        super().__init__("there is no such job; it may have expired or been deleted")
+
+
+class NoResultError(StoreError):
+    def __init__(self, status: str) -> None:
+        super().__init__(f"only a job that succeeded has a frontier, and this one's status is {status}")
+        self.status = status
+
+
+class BadCursorError(StoreError):
+    def __init__(self) -> None:
+        super().__init__("this is not a cursor from a list of jobs; send one unchanged, or none to start again")
+
+
+class NewerFormatError(StoreError):
+    def __init__(self, found: int, known: int) -> None:
+        super().__init__(
+            f"this job was stored in format {found} by a later release, and this one reads up to format {known}; "
+            "upgrade the service"
+        )

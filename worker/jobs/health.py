@@ -1,0 +1,55 @@
+"""Whether a store is fit to keep jobs."""
+
+from typing import Any
+
+from redis import Redis
+from redis.exceptions import ResponseError
+
+from worker.jobs.errors import StoreFullError
+from worker.jobs.ledger import OUT_OF_MEMORY, store_errors
+
+# The rest is for the results of the jobs that are already accepted.
+_SHARE_OF_MEMORY_FOR_NEW_JOBS = 0.8
+_OLDEST_VERSION = 7
+
+
+class UnfitStoreError(RuntimeError):
+    pass
+
+
+def check_headroom(redis: Redis, size: int) -> None:
+    """Raise unless a new job of `size` bytes leaves room under the server's own `maxmemory`."""
+    with store_errors():
+        memory: Any = redis.info("memory")
+    used = memory["used_memory"] - memory.get("mem_not_counted_for_evict", 0)
+    if memory.get("maxmemory") and used + size > _SHARE_OF_MEMORY_FOR_NEW_JOBS * memory["maxmemory"]:
+        raise StoreFullError(OUT_OF_MEMORY)
+
+
+def find_risks(redis: Redis) -> list[str]:
+    """Ways in which this server may lose a job. Raises `UnfitStoreError` if it cannot hold one at all."""
+    with store_errors():
+        redis.ping()  # Unlike INFO, it fails while the server is still loading its data.
+        server: Any = redis.info()
+        fsync = _fsync_policy(redis)
+    version = str(server["redis_version"])
+    if int(version.split(".")[0]) < _OLDEST_VERSION:
+        raise UnfitStoreError(f"the store is Redis {version}; use Redis {_OLDEST_VERSION} or later, or Valkey")
+    if server.get("cluster_enabled"):
+        raise UnfitStoreError("the store is in cluster mode; use a single server")
+    risks = []
+    if (policy := server.get("maxmemory_policy", "noeviction")) != "noeviction":
+        risks.append(f"the store may evict jobs under maxmemory-policy {policy}; set it to noeviction")
+    if not server.get("aof_enabled"):
+        risks.append("the store does not persist each job, so a restart loses some or all; set appendonly yes")
+    elif fsync not in ("always", None):
+        risks.append(f"the store may lose its latest jobs in a crash under appendfsync {fsync}; set it to always")
+    return risks
+
+
+def _fsync_policy(redis: Redis) -> str | None:
+    try:
+        config: Any = redis.config_get("appendfsync")
+    except ResponseError:  # Hosted servers often forbid CONFIG.
+        return None
+    return str(config["appendfsync"]) if config else None

@@ -1,0 +1,140 @@
+"""Our own record of a job, which is the only account of its state, and what goes in and comes out with it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any, Literal, cast, get_args
+
+from worker.engine.frontier import Frontier
+from worker.engine.options import SolverOptions
+from worker.engine.problem import Problem
+from worker.jobs.errors import NewerFormatError
+
+FORMAT = 1
+VERSION = version("hopfront")
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+STATUSES: tuple[Status, ...] = get_args(Status)
+FINAL_STATUSES: tuple[Status, ...] = ("succeeded", "failed", "cancelled")
+
+ErrorCode = Literal["infeasible", "none_found", "too_large", "time_limit", "out_of_memory", "crashed", "internal_error"]
+
+
+@dataclass(frozen=True)
+class JobError:
+    code: ErrorCode
+    detail: str
+    """The cause and the remedy, for the client."""
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    key: str
+    body_digest: str
+    """Any text that is the same exactly when the request is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Submission:
+    owner: str
+    """The client's name."""
+    asset_names: Sequence[str]
+    problem: Problem
+    options: SolverOptions = field(default_factory=SolverOptions)
+    group_names: Sequence[str] = ()
+    """One for each of the mandate's groups."""
+    warnings: Sequence[Any] = ()
+    """JSON data, kept as given."""
+    input: Mapping[str, Any] = field(default_factory=dict)
+    """How the input was read: JSON data, kept as given. It is loaded with every poll, so it should be small."""
+    reference: str | None = None
+    idempotency: Idempotency | None = None
+
+
+@dataclass(frozen=True)
+class JobRecord:
+    id: str
+    owner: str
+    status: Status
+    progress: float
+    attempts: int
+    """Runs begun, but for those that a worker handed back when told to stop."""
+    created_at: datetime
+    started_at: datetime | None
+    """When the first run began."""
+    finished_at: datetime | None
+    expires_at: datetime
+    """The earliest time at which the job may be erased. It moves later when the job ends, and binds only then."""
+    error: JobError | None
+    warnings: list[Any]
+    input: dict[str, Any]
+    reference: str | None
+    input_digest: str
+    """`sha256:` and the hash of the names, market and mandate as they were read, whatever form they came in."""
+    options: SolverOptions
+    version: str
+    """The release that ran the job, or until then the one that accepted it."""
+
+    @property
+    def is_final(self) -> bool:
+        return self.status in FINAL_STATUSES
+
+
+@dataclass(frozen=True, eq=False)
+class JobInput:
+    asset_names: tuple[str, ...]
+    group_names: tuple[str, ...]
+    problem: Problem
+
+
+@dataclass(frozen=True, eq=False)
+class JobResult:
+    asset_names: tuple[str, ...]
+    group_names: tuple[str, ...]
+    frontier: Frontier
+    solve_seconds: float
+
+
+def write_details(submission: Submission, input_digest: str) -> str:
+    """The part of a record that never changes."""
+    return json.dumps(
+        {
+            "owner": submission.owner,
+            "warnings": list(submission.warnings),
+            "input": dict(submission.input),
+            "reference": submission.reference,
+            "input_digest": input_digest,
+            "options": asdict(submission.options),
+        }
+    )
+
+
+def read_record(stored: Mapping[bytes, bytes]) -> JobRecord:
+    fields = {name.decode(): value.decode() for name, value in stored.items()}
+    if int(fields["format"]) > FORMAT:
+        raise NewerFormatError(int(fields["format"]), FORMAT)
+    details = json.loads(fields["details"])
+    return JobRecord(
+        id=fields["id"],
+        owner=details["owner"],
+        status=cast(Status, fields["status"]),
+        progress=float(fields["progress"]),
+        attempts=int(fields["attempts"]),
+        created_at=_time(fields["created_at"]),
+        started_at=_time(fields["started_at"]) if "started_at" in fields else None,
+        finished_at=_time(fields["finished_at"]) if "finished_at" in fields else None,
+        expires_at=_time(fields["expires_at"]),
+        error=JobError(**json.loads(fields["error"])) if "error" in fields else None,
+        warnings=details["warnings"],
+        input=details["input"],
+        reference=details["reference"],
+        input_digest=details["input_digest"],
+        options=SolverOptions(**details["options"]),
+        version=fields["version"],
+    )
+
+
+def _time(milliseconds: str) -> datetime:
+    return datetime.fromtimestamp(int(milliseconds) / 1000, UTC)

@@ -1,0 +1,204 @@
+"""Jobs as their clients see them.
+
+Methods block and are thread-safe: call them from a thread pool, not on the event loop. Any of them may raise
+`StoreUnavailableError`, and those that read a record `NewerFormatError`. Each sees only the named owner's jobs.
+"""
+
+import functools
+import re
+import uuid
+from datetime import UTC, datetime
+from typing import Any, NamedTuple, cast
+
+from rq import Queue
+from rq.serializers import JSONSerializer
+
+from worker.jobs import keys
+from worker.jobs.codec import Encoded, decode
+from worker.jobs.errors import (
+    BadCursorError,
+    IdempotencyConflictError,
+    NoResultError,
+    QueueFullError,
+    StoreFullError,
+    StoreUnavailableError,
+    UnknownJobError,
+)
+from worker.jobs.health import check_headroom
+from worker.jobs.ledger import Ledger, record_from_reply, store_errors
+from worker.jobs.metrics import Figures, count_workers, read_figures
+from worker.jobs.record import (
+    Idempotency,
+    JobInput,
+    JobRecord,
+    JobResult,
+    Status,
+    Submission,
+    read_record,
+    write_details,
+)
+from worker.jobs.settings import Settings
+
+TASK = "worker.jobs.task.run"
+
+# What a job's hash and its entries in the indexes take, beside its input and result.
+_BOOKKEEPING_BYTES = 2000
+
+
+class Accepted(NamedTuple):
+    job: JobRecord
+    replayed: bool
+    """Whether the job was made by an earlier request with the same idempotency key."""
+
+
+class Page(NamedTuple):
+    jobs: list[JobRecord]
+    next_cursor: str | None
+
+
+class JobStore:
+    def __init__(self, settings: Settings) -> None:
+        """Connects on first use, so it can be built while the store is away."""
+        self.settings = settings
+
+    @functools.cached_property
+    def _ledger(self) -> Ledger:
+        return Ledger(self.settings)
+
+    def close(self) -> None:
+        if "_ledger" in vars(self):
+            self._ledger.redis.close()
+
+    def admit(self, owner: str, idempotency: Idempotency | None = None, size: int = 0) -> JobRecord | None:
+        """Learn cheaply, before a body is parsed, what `submit` would say: raise, replay a job, or None to go on."""
+        if earlier := self._judge(self._ledger.step("admit", **self._terms(owner, idempotency, size))):
+            return earlier.job
+        check_headroom(self._ledger.redis, size)
+        return None
+
+    def submit(self, submission: Submission) -> Accepted:
+        """Store and enqueue a job as one step.
+
+        Raises `QueueFullError`, `IdempotencyConflictError` or `StoreFullError`, and then keeps nothing.
+        """
+        owner, idempotency, reference = submission.owner, submission.idempotency, submission.reference
+        encoded = Encoded(JobInput(tuple(submission.asset_names), tuple(submission.group_names), submission.problem))
+        if earlier := self.admit(owner, idempotency, encoded.size):
+            return Accepted(earlier, replayed=True)
+        upload = self._ledger.upload(encoded, new_job=True)
+        job_id, details = uuid.uuid4().hex, write_details(submission, f"sha256:{upload['digest']}")
+        reply = self._ledger.step(
+            "submit",
+            details,
+            *self._rq_fields(job_id),
+            id=job_id,
+            upload=upload,
+            reference="" if reference is None else keys.tag(reference),
+            retention=round(self.settings.retention_seconds * 1000),
+            **self._terms(owner, idempotency, encoded.size + len(details) + _BOOKKEEPING_BYTES),
+        )
+        return cast(Accepted, self._judge(reply))
+
+    def get(self, owner: str, job_id: str) -> JobRecord:
+        """Raises `UnknownJobError`, as do all methods that take an id."""
+        if not re.fullmatch("[0-9a-f]{32}", job_id):
+            raise UnknownJobError
+        with store_errors():
+            job = _visible(self._ledger.redis.hgetall(keys.job(job_id)), owner)
+        if job is None:
+            raise UnknownJobError
+        return job
+
+    def list(
+        self,
+        owner: str,
+        *,
+        limit: int = 50,
+        cursor: str | None = None,
+        status: Status | None = None,
+        reference: str | None = None,
+    ) -> Page:
+        """Newest first. Raises `BadCursorError` unless the cursor is 1 to 16 digits."""
+        if cursor is not None and not re.fullmatch("[0-9]{1,16}", cursor):
+            raise BadCursorError
+        index, newest = keys.index(owner, status, reference), f"({cursor}" if cursor else "+inf"
+        with store_errors():
+            entries: Any = self._ledger.redis.zrevrangebyscore(index, newest, "-inf", 0, limit + 1, withscores=True)
+            reads = self._ledger.redis.pipeline(transaction=False)
+            for job_id, _ in entries[:limit]:
+                reads.hgetall(keys.job(job_id.decode()))
+            jobs = [_visible(stored, owner) for stored in reads.execute()]
+        next_cursor = str(int(entries[limit - 1][1])) if len(entries) > limit else None
+        return Page([job for job in jobs if job and status in (None, job.status)], next_cursor)
+
+    def result(self, job: JobRecord) -> JobResult:
+        """The result of a job from `get`. Raises `NoResultError` unless it succeeded."""
+        if job.status != "succeeded":
+            raise NoResultError(job.status)
+        try:
+            return decode(JobResult, self._ledger.download(keys.job_result(job.id)))
+        except EOFError:
+            raise UnknownJobError from None
+
+    def cancel(self, owner: str, job_id: str) -> JobRecord:
+        """Stop a job. One that has already ended is returned as it is."""
+        return self._stop(owner, job_id, erase=False)
+
+    def delete(self, owner: str, job_id: str) -> None:
+        """Stop a job, and erase it with its result and its idempotency key."""
+        self._stop(owner, job_id, erase=True)
+
+    def warm_workers(self) -> int:
+        """For readiness. A worker is counted only once its kernels are loaded."""
+        return count_workers(self._ledger.redis)
+
+    def figures(self) -> Figures:
+        """For `/metrics`: the totals of the whole deployment, ready for `prometheus_client.generate_latest`."""
+        return read_figures(self._ledger.redis)
+
+    def _stop(self, owner: str, job_id: str, erase: bool) -> JobRecord:
+        self.get(owner, job_id)
+        verdict, *record = self._ledger.step("cancel", id=job_id, erase=erase)
+        if verdict == b"unknown":
+            raise UnknownJobError
+        return record_from_reply(*record)
+
+    def _terms(self, owner: str, idempotency: Idempotency | None, size: int) -> dict[str, Any]:
+        return {
+            "owner": keys.tag(owner),
+            "idempotency": keys.tag(idempotency.key) if idempotency else "",
+            "body_digest": keys.tag(idempotency.body_digest) if idempotency else "",
+            "bytes": size,
+            "max_queued": self.settings.max_queued_jobs,
+            "max_bytes": self.settings.max_stored_bytes,
+        }
+
+    def _judge(self, reply: Any) -> Accepted | None:
+        match reply:
+            case [b"created" | b"replayed" as verdict, record]:
+                return Accepted(record_from_reply(record), replayed=verdict == b"replayed")
+            case [b"conflict"]:
+                raise IdempotencyConflictError
+            case [b"queue_full"]:
+                raise QueueFullError(self.settings.max_queued_jobs)
+            case [b"store_full"]:
+                raise StoreFullError(
+                    f"this job would take the stored data past its limit of {self.settings.max_stored_bytes:,} bytes; "
+                    "delete jobs that you no longer need, or have HOPFRONT_MAX_STORED_BYTES raised"
+                )
+            case [b"upload_lost"]:
+                raise StoreUnavailableError("the store was interrupted while taking the job; send it again")
+        return None
+
+    def _rq_fields(self, job_id: str) -> tuple[Any, ...]:
+        """RQ's own hash for the job. `enqueue` cannot be made conditional, so the `submit` step writes it."""
+        queue = Queue(keys.QUEUE, connection=self._ledger.redis, serializer=JSONSerializer)
+        job = queue.create_job(TASK, job_id=job_id, timeout=-1)
+        return tuple(item for pair in job.to_dict().items() for item in pair)
+
+
+def _visible(stored: Any, owner: str) -> JobRecord | None:
+    if stored.get(b"owner") != keys.tag(owner).encode():
+        return None
+    job = read_record(stored)
+    return None if job.is_final and job.expires_at <= datetime.now(UTC) else job

@@ -1,0 +1,66 @@
+"""Wait for jobs to end without holding a thread or a connection for each."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from redis.asyncio import Redis
+from redis.exceptions import RedisError
+
+from worker.jobs import keys
+from worker.jobs.ledger import connection_options
+from worker.jobs.record import JobRecord
+from worker.jobs.store import JobStore
+
+# An announcement can be missed, so a waiter also looks for itself this often.
+_RECHECK_SECONDS = 1.0
+
+
+class JobWaiter:
+    """One for each event loop. It subscribes to the store's announcements on first use."""
+
+    def __init__(self, store: JobStore) -> None:
+        self._store = store
+        self._waiting: dict[asyncio.Event, str] = {}
+        self._listener: asyncio.Task[None] | None = None
+
+    async def wait(self, owner: str, job_id: str, seconds: float) -> JobRecord:
+        """The job as soon as it ends, or as it stands after `seconds`. Raises as `JobStore.get` does."""
+        deadline, news = time.monotonic() + seconds, asyncio.Event()
+        self._waiting[news] = job_id
+        try:
+            while True:
+                news.clear()
+                job = await asyncio.to_thread(self._store.get, owner, job_id)
+                left = deadline - time.monotonic()
+                if job.is_final or left <= 0:
+                    return job
+                self._listener = self._listener or asyncio.create_task(self._listen())
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(news.wait(), min(left, _RECHECK_SECONDS))
+        finally:
+            del self._waiting[news]
+
+    async def close(self) -> None:
+        if listener := self._listener:
+            listener.cancel()
+            await asyncio.wait([listener], timeout=_RECHECK_SECONDS)
+
+    async def _listen(self) -> None:
+        """Runs until the connection fails, after which the next waiter starts it again."""
+        try:
+            redis = Redis.from_url(str(self._store.settings.redis_url), **connection_options())
+            with suppress(RedisError):
+                async with redis, redis.pubsub() as announcements:
+                    await announcements.subscribe(keys.ENDINGS)
+                    while True:
+                        if message := await announcements.get_message(timeout=60):
+                            self._wake(message["data"].decode() if message["type"] == "message" else None)
+        finally:
+            self._listener = None
+
+    def _wake(self, ended_id: str | None) -> None:
+        """Without an id the subscription has just begun, and any job may have ended before it."""
+        for news, job_id in self._waiting.items():
+            if ended_id in (None, job_id):
+                news.set()
