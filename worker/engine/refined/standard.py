@@ -1,0 +1,126 @@
+"""The standard frontier: the same problem without its counts and floors, which is convex and solved exactly.
+
+Most of a large market never enters it. It is traced on a working set of assets, which grows until no
+outside asset would lower the risk at any corner.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.engine.arrays import Floats, Integers
+from worker.engine.curve import Curve
+from worker.engine.feasibility import richest_selection
+from worker.engine.problem import Problem
+from worker.engine.refined.envelope import pieces_of
+from worker.engine.refined.model import BUDGET, FIRST_GROUP, RETURN, TURNOVER, Model, Units, build_model
+from worker.engine.refined.segments import curve_of, efficient_spans
+from worker.engine.refined.trace import CORNER_PRICES, CORNER_RETURN, Chain, trace
+from worker.engine.run import Run
+
+# Time grows with the cube of the working set and memory with its square.
+MOST_ASSETS = 2500
+_FIRST_ASSETS = 64
+_BLOCK = 128
+
+
+class Standard(NamedTuple):
+    model: Model
+    units: Units
+    assets: Integers
+    chain: Chain
+    exact_from: int
+    """The first corner from which the chain is optimal among all assets, not only the working set."""
+
+    @property
+    def is_whole(self) -> bool:
+        return self.exact_from == 0 and self.chain.is_whole and len(self.chain.corners) > 0
+
+    def curve(self) -> Curve:
+        exact = pieces_of(self.chain._replace(corners=self.chain.corners[self.exact_from :]), 0)
+        return curve_of(efficient_spans(exact if self.chain.is_whole else exact[:0]), self.units)
+
+
+def standard_frontier(problem: Problem, run: Run) -> tuple[Curve, bool]:
+    """The curve, and whether it is whole. It lacks its low-risk end if that would hold too many assets or take too long."""
+    standard = trace_standard(problem, run)
+    return standard.curve(), standard.is_whole
+
+
+def trace_standard(problem: Problem, run: Run) -> Standard:
+    relaxed = relax(problem)
+    model, units = build_model(relaxed)
+    eligible = np.flatnonzero(model.caps > 0)
+    calmest = eligible[np.argsort(model.variances[eligible] + 2 * model.linear[eligible], kind="stable")]
+    assets = np.union1d(richest_selection(relaxed), calmest[:_FIRST_ASSETS])
+    while True:
+        chain = trace(model, assets)
+        ranks, exact_from = _outsider_ranks(model, assets, chain)
+        room = min(max(_FIRST_ASSETS, len(assets) // 2), MOST_ASSETS - len(assets))
+        if exact_from == 0 or room <= 0 or run.out_of_time():
+            return Standard(model, units, assets, chain, exact_from)
+        wanted = np.argsort(ranks, kind="stable")[:room]
+        assets = np.union1d(assets, wanted[np.isfinite(ranks[wanted])])
+
+
+def relax(problem: Problem) -> Problem:
+    mandate = replace(
+        problem.mandate,
+        floors=np.zeros(problem.size),
+        min_count=1,
+        max_count=problem.size,
+        required=np.zeros(problem.size, dtype=np.bool_),
+        groups=tuple(replace(group, max_count=None) for group in problem.mandate.groups),
+    )
+    return replace(problem, mandate=mandate)
+
+
+def exposures(model: Model, assets: Integers, weights: Floats) -> Floats:
+    """Each asset's scaled covariance with each of some portfolios: shape (portfolios, all assets)."""
+    total = np.zeros((len(weights), len(model.means)))
+    used = np.flatnonzero(weights.any(axis=0))
+    for start in range(0, len(used), _BLOCK):
+        block = used[start : start + _BLOCK]
+        total += weights[:, block] @ model.covariance[assets[block]]
+    return total * model.risk_scale
+
+
+def entry_biases(model: Model, rows: Integers, prices: Floats) -> Floats:
+    """What the rows' prices pay for a first unit of each asset. It enters if that exceeds its exposure."""
+    trade = np.where(model.current > 0, -1.0, 1.0)
+    fixed = {BUDGET: np.ones(len(trade)), RETURN: model.means - trade * model.costs, TURNOVER: trade}
+    binding = np.flatnonzero(prices.any(axis=0))
+    table = [fixed[row] if row in fixed else model.members[row - FIRST_GROUP] for row in rows[binding]]
+    return np.asarray(prices[:, binding] @ np.reshape(table, (len(binding), len(trade))) - model.linear)
+
+
+def portfolios_at(standard: Standard, targets: Floats) -> tuple[Floats, Floats]:
+    """Weights on the working set, and corner figures, interpolated at some returns."""
+    chain = standard.chain
+    returns = np.maximum.accumulate(chain.corners[:, CORNER_RETURN])
+    places = np.interp(targets, returns, np.arange(len(returns)), left=0)
+    before = places.astype(np.int64)
+    after, share = np.minimum(before + 1, len(returns) - 1), (places - before)[:, None]
+    weights, corners = ((1 - share) * table[before] + share * table[after] for table in (chain.weights, chain.corners))
+    return weights, corners
+
+
+def _outsider_ranks(model: Model, assets: Integers, chain: Chain) -> tuple[Floats, int]:
+    """How soon each outside asset should join (infinity for never), and the corner after the last that wants one."""
+    outside = model.caps > 0
+    outside[assets] = False
+    ranks, exact_from = np.full(len(outside), np.inf), 0
+    for start in range(0, len(chain.corners) if outside.any() else 0, _BLOCK):
+        corners = slice(start, start + _BLOCK)
+        biases = entry_biases(model, chain.rows, chain.corners[corners, CORNER_PRICES:])
+        exposure = exposures(model, assets, chain.weights[corners])
+        gains = biases - exposure - 1e-10 * np.abs(exposure) - 1e-12
+        gains = np.maximum(gains, 0) * (outside / np.sqrt(model.variances + 1e-6))
+        best = gains.max(axis=1)
+        if best.any():
+            exact_from = start + int(np.flatnonzero(best)[-1]) + 1
+            # Measured against each corner's own best, so that all parts of the curve are served at once.
+            relative = (gains[best > 0] / best[best > 0, None]).max(axis=0)
+            ranks = np.where(relative > 0, np.minimum(ranks, -relative), ranks)
+    return ranks, exact_from
