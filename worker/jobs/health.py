@@ -1,12 +1,18 @@
 """Whether a store is fit to keep jobs."""
 
+import logging
+import time
+from collections.abc import Callable
 from typing import Any
 
 from redis import Redis
 from redis.exceptions import ResponseError
 
-from worker.jobs.errors import StoreFullError
-from worker.jobs.ledger import OUT_OF_MEMORY, store_errors
+from worker.jobs.errors import StoreFullError, StoreUnavailableError
+from worker.jobs.ledger import OUT_OF_MEMORY, connect, store_errors
+from worker.jobs.settings import Settings
+
+log = logging.getLogger(__name__)
 
 # The rest is for the results of the jobs that are already accepted.
 _SHARE_OF_MEMORY_FOR_NEW_JOBS = 0.8
@@ -24,6 +30,22 @@ def check_headroom(redis: Redis, size: int) -> None:
     used = memory["used_memory"] - memory.get("mem_not_counted_for_evict", 0)
     if memory.get("maxmemory") and used + size > _SHARE_OF_MEMORY_FOR_NEW_JOBS * memory["maxmemory"]:
         raise StoreFullError(OUT_OF_MEMORY)
+
+
+def wait_for_store(settings: Settings, go_on: Callable[[], bool] = lambda: True) -> None:
+    """Block until the store answers, and warn of each of its risks. Raises `UnfitStoreError`."""
+    next_notice = time.monotonic() + 1
+    with connect(settings) as redis:
+        while go_on():
+            try:
+                for risk in find_risks(redis):
+                    log.warning(risk)
+                return
+            except StoreUnavailableError as error:
+                if time.monotonic() >= next_notice:
+                    log.warning("waiting for the store", extra={"cause": str(error.__cause__)})
+                    next_notice += 30
+                time.sleep(0.1)
 
 
 def find_risks(redis: Redis) -> list[str]:

@@ -1,0 +1,61 @@
+"""Run the HTTP API alone, on the store at HOPFRONT_REDIS_URL."""
+
+import argparse
+import logging
+import socket
+import threading
+from typing import TYPE_CHECKING
+
+from service.cli.common import add_address_arguments, listen, load_settings, require_store, url_of
+
+if TYPE_CHECKING:
+    from worker.jobs.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_SECONDS_FOR_OPEN_REQUESTS = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_address_arguments(parser)
+    # `serve` passes down its socket, so that connections wait instead of failing while the API restarts.
+    parser.add_argument("--inherited-socket", type=int, help=argparse.SUPPRESS)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import uvicorn
+
+    from service.api.settings import ApiSettings
+    from service.app import create_app
+
+    settings = load_settings(ApiSettings)
+    require_store(settings)
+    if arguments.inherited_socket is None:
+        listener = listen(arguments.host, arguments.port, settings)
+        log.info("listening", extra={"url": url_of(listener)})
+        threading.Thread(target=_vet_store, args=[settings], daemon=True).start()
+    else:
+        listener = socket.socket(fileno=arguments.inherited_socket)
+    config = uvicorn.Config(
+        create_app(settings),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        ws="none",
+        # Longer than clients and proxies keep an idle connection, so that none is closed under a request.
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=_SECONDS_FOR_OPEN_REQUESTS,
+    )
+    server = uvicorn.Server(config)
+    server.run([listener])
+    return 0 if server.started else 1
+
+
+def _vet_store(settings: "Settings") -> None:
+    """In the background, since the API must answer while the store is away."""
+    from worker.jobs.health import UnfitStoreError, wait_for_store
+
+    try:
+        wait_for_store(settings)
+    except UnfitStoreError as error:
+        log.error(str(error))

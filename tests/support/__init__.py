@@ -1,0 +1,1 @@
+"""Real processes and generated data for tests and benchmarks."""

@@ -1,0 +1,106 @@
+"""One run of a job. Its token fences off earlier runs, so a job that runs twice still has one result."""
+
+import mmap
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any, TypeVar
+
+from worker.jobs import keys
+from worker.jobs.codec import Encoded, decode
+from worker.jobs.errors import StoreUnavailableError
+from worker.jobs.ledger import Ledger, record_from_reply
+from worker.jobs.metrics import BUCKETS
+from worker.jobs.record import JobError, JobInput, JobRecord, JobResult
+from worker.jobs.settings import Settings
+
+Result = TypeVar("Result")
+
+RETRY_SECONDS = 0.5
+
+
+class Progress:
+    """A number shared with forked processes, so that a solve reports progress without touching the store."""
+
+    def __init__(self) -> None:
+        self._cell = memoryview(mmap.mmap(-1, 8)).cast("d")
+
+    @property
+    def share(self) -> float:
+        return self._cell[0]
+
+    def report(self, share: float) -> None:
+        # A job is not done until its result is stored.
+        self._cell[0] = max(self.share, min(share, 0.99))
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """Every step may be repeated, and does nothing once the job has ended or passed to another run."""
+
+    ledger: Ledger
+    settings: Settings
+    job_id: str
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    progress: Progress = field(default_factory=Progress)
+
+    def claim(self) -> JobRecord | None:
+        reply = self._step("claim", lease=self._lease, buckets=BUCKETS)
+        return record_from_reply(reply) if reply else None
+
+    def renew(self) -> bool:
+        """Extend the lease and publish the progress. False when this run is no longer wanted."""
+        return bool(self._step("renew", lease=self._lease, progress=round(self.progress.share, 4)))
+
+    def load_input(self) -> JobInput:
+        return decode(JobInput, self.ledger.download(keys.job_input(self.job_id)))
+
+    def succeed(self, result: JobResult) -> bool:
+        upload = self.ledger.upload(Encoded(result))
+        status = self._step("succeed", upload=upload, solve_seconds=result.solve_seconds, buckets=BUCKETS)
+        if status == b"upload_lost":
+            raise StoreUnavailableError("the store was interrupted while taking the result")
+        return bool(status)
+
+    def fail(self, error: JobError) -> bool:
+        return bool(self._step("fail", error=asdict(error)))
+
+    def crash(self, cause: str) -> bool:
+        """Queue the job again, or fail it if it has no attempts left."""
+        return bool(self._step("crash", **_crash_terms(self.settings, cause)))
+
+    def hand_back(self) -> bool:
+        """Queue the job again without counting this run against it."""
+        return bool(self._step("hand_back"))
+
+    @property
+    def _lease(self) -> int:
+        return round(self.settings.lease_seconds * 1000)
+
+    def _step(self, name: str, **arguments: Any) -> Any:
+        return self.ledger.step(name, id=self.job_id, token=self.token, **arguments)
+
+
+def recover_abandoned(ledger: Ledger, settings: Settings) -> list[str]:
+    """Treat the jobs whose lease has run out as crashed, and return their ids."""
+    return [job_id.decode() for job_id in ledger.step("recover", **_crash_terms(settings, "lost its worker"))]
+
+
+def patiently(step: Callable[[], Result], give_up: Callable[[], bool]) -> Result | None:
+    """Repeat a step for as long as the store is away."""
+    while True:
+        try:
+            return step()
+        except StoreUnavailableError:
+            if give_up():
+                return None
+            time.sleep(RETRY_SECONDS)
+
+
+def _crash_terms(settings: Settings, cause: str) -> dict[str, Any]:
+    detail = (
+        f"the job {cause} on the last of its {settings.max_attempts} allowed attempts; the usual reason is too little "
+        "memory, so give the workers more or send fewer assets, and submit it again"
+    )
+    return {"max_attempts": settings.max_attempts, "error": asdict(JobError("crashed", detail))}

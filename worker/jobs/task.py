@@ -1,0 +1,72 @@
+"""What the work horse does with a job: load it, solve it, and store the outcome. Importing this loads numba."""
+
+import logging
+import os
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from worker.engine.errors import NoneFoundError, TooLargeError
+from worker.engine.feasibility import InfeasibleError
+from worker.engine.options import SolverOptions
+from worker.engine.solve import solve
+from worker.jobs.attempt import Attempt, patiently
+from worker.jobs.explain import explain
+from worker.jobs.record import JobError, JobInput, JobResult
+
+log = logging.getLogger(__name__)
+
+
+def run(attempt: Attempt, options: SolverOptions) -> None:
+    """Queued jobs name this function, so it keeps its name across releases."""
+    worker_pid = os.getppid()
+
+    def is_orphaned() -> bool:
+        return os.getppid() != worker_pid
+
+    outcome = _outcome(attempt, options, is_orphaned)
+    if isinstance(outcome, JobResult) and patiently(lambda: attempt.succeed(outcome), is_orphaned):
+        log.info("job succeeded", extra={"solve_seconds": round(outcome.solve_seconds, 4)})
+    elif isinstance(outcome, JobError) and patiently(lambda: attempt.fail(outcome), is_orphaned):
+        log.info("job failed", extra={"code": outcome.code})
+
+
+def _outcome(attempt: Attempt, options: SolverOptions, give_up: Callable[[], bool]) -> JobResult | JobError | None:
+    try:
+        job_input = patiently(attempt.load_input, give_up)
+        with _killed_after(attempt.settings.job_time_limit_seconds):
+            return None if job_input is None else _solve(job_input, options, attempt)
+    except NoneFoundError as error:
+        return JobError("none_found", str(error))
+    except TooLargeError as error:
+        return JobError("too_large", str(error))
+    except MemoryError:
+        return JobError("out_of_memory", "the worker ran out of memory; give it more, or send fewer assets")
+    except EOFError:
+        # Also reached when the job is cancelled while it loads, and then the error is never stored.
+        return JobError("internal_error", "the store lost the job's input; submit it again, and turn off eviction")
+    except Exception:
+        log.exception("the solve raised an error")
+        return JobError("internal_error", "the solve failed through a fault in the service; report this job's id")
+
+
+def _solve(job_input: JobInput, options: SolverOptions, attempt: Attempt) -> JobResult | JobError:
+    problem, asset_names, group_names = job_input.problem, job_input.asset_names, job_input.group_names
+    started = time.perf_counter()
+    try:
+        frontier = solve(problem, options, attempt.settings.threads, attempt.progress.report)
+    except InfeasibleError as error:
+        return JobError("infeasible", explain(error, problem.mandate, asset_names, group_names))
+    return JobResult(asset_names, group_names, frontier, time.perf_counter() - started)
+
+
+@contextmanager
+def _killed_after(seconds: float) -> Iterator[None]:
+    """A Python handler would wait for a kernel to return. SIGALRM's default action ends the process at once."""
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)

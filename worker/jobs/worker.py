@@ -1,0 +1,185 @@
+"""The RQ worker. RQ delivers jobs and forks a work horse for each; their state lives in our record alone.
+
+RQ's registries, retries and results are left out: they recover a job only after minutes, can run it twice at
+once, and need writes that a store refuses when it is out of memory.
+"""
+
+import logging
+import math
+import os
+import select
+import signal
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from types import FrameType
+from typing import Any, NoReturn
+
+from redis import Redis
+from redis.exceptions import RedisError
+from rq import Queue, Worker
+from rq.exceptions import DequeueTimeout, StopRequested
+from rq.job import Job
+from rq.serializers import JSONSerializer
+from rq.worker import WorkerStatus
+
+from worker.jobs import keys
+from worker.jobs.attempt import RETRY_SECONDS, Attempt, patiently
+from worker.jobs.errors import StoreUnavailableError
+from worker.jobs.housekeeping import Housekeeper
+from worker.jobs.ledger import Ledger, connect
+from worker.jobs.lifeline import die_with_parent
+from worker.jobs.logs import log_context
+from worker.jobs.record import JobError
+from worker.jobs.settings import Settings
+
+log = logging.getLogger(__name__)
+
+# How often a running job's lease and progress are written, and so how soon a cancellation is seen.
+_WATCH_SECONDS = 0.25
+
+
+class DrainingQueue(Queue):
+    @classmethod
+    def lmove(cls, connection: Redis, queue_key: str, timeout: int | None) -> Any:
+        """Pop instead, which works when the store is out of memory. Housekeeping restores an id that is dropped."""
+        return cls.lpop([queue_key], timeout, connection)
+
+
+class JobWorker(Worker):
+    queue_class = DrainingQueue
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(keys.QUEUE, connection=connect(settings), serializer=JSONSerializer, prepare_for_work=False)
+        self.hostname, self.pid = socket.gethostname(), os.getpid()
+        self._settings = settings
+        self._ledger = Ledger(settings)
+        self._housekeeper = Housekeeper(self, self._ledger, settings)
+        self._hand_back_at = math.inf
+        self._is_interruptible = False
+
+    @property
+    def is_stopping(self) -> bool:
+        return self._stop_requested
+
+    def bootstrap(self, *_: Any, **__: Any) -> None:
+        """Start without RQ's listening thread, since a process with threads is unsafe to fork."""
+        self.set_state(WorkerStatus.IDLE)
+        log.info("worker ready", extra={"worker": self.name, "threads": self._settings.threads})
+
+    def teardown(self) -> None:
+        with suppress(RedisError):
+            self.connection.delete(self.key)
+        log.info("worker stopped", extra={"worker": self.name})
+
+    def heartbeat(self, *_: Any, **__: Any) -> None:
+        self._housekeeper.tick()
+
+    def run_maintenance_tasks(self) -> None:
+        self._housekeeper.tick()
+
+    def check_for_suspension(self, burst: bool) -> None:
+        """RQ's check ends the worker when the store is away."""
+
+    def set_state(self, state: str, pipeline: Any = None) -> None:
+        """The next heartbeat writes it."""
+        self._state = state
+
+    def request_stop(self, signum: int, frame: FrameType | None) -> None:
+        """A running job gets the grace period, or none after a second signal."""
+        self._hand_back_at = time.monotonic() + (0 if self.is_stopping else self._settings.shutdown_grace_seconds)
+        self._stop_requested = True
+        if self._is_interruptible:
+            self._is_interruptible = False
+            raise StopRequested
+
+    def dequeue_job_and_maintain_ttl(self, *_: Any, **__: Any) -> tuple[Job, Queue] | None:
+        """Wait for a job through any outage. None tells RQ's loop to stop."""
+        while not self.is_stopping:
+            self.heartbeat()
+            try:
+                self._is_interruptible = True
+                if delivery := DrainingQueue.dequeue_any(self.queues, 1, self.connection, serializer=JSONSerializer):
+                    return delivery
+            except DequeueTimeout:
+                continue
+            except RedisError:
+                time.sleep(RETRY_SECONDS)
+            finally:
+                self._is_interruptible = False
+        return None
+
+    def execute_job(self, job: Job, queue: Queue) -> None:
+        attempt = Attempt(self._ledger, self._settings, job.id)
+        record = patiently(attempt.claim, lambda: self.is_stopping)
+        if record is None:
+            return
+        with log_context(job_id=job.id):
+            log.info("job started", extra={"attempt": record.attempts, "method": record.options.method})
+            self.set_state(WorkerStatus.BUSY)
+            job.args = (attempt, record.options)
+            if exit_code := self._run_horse(job, queue, attempt):
+                self._settle(attempt, exit_code)
+            self.set_state(WorkerStatus.IDLE)
+
+    def main_work_horse(self, job: Job, queue: Queue) -> NoReturn:
+        try:
+            die_with_parent(self.pid or 0)
+            self.setup_work_horse_signals()  # type: ignore[no-untyped-call]
+            job.perform()
+            os._exit(0)
+        except BaseException:
+            log.exception("the work horse raised an error")
+        finally:
+            os._exit(1)
+
+    def _run_horse(self, job: Job, queue: Queue, attempt: Attempt) -> int:
+        """Fork, watch the horse until it ends or is no longer wanted, and return its exit code."""
+        watched_end, horses_end = os.pipe()
+        self.fork_work_horse(job, queue)
+        os.close(horses_end)
+
+        def ends_within(seconds: float) -> bool:
+            return bool(select.select([watched_end], [], [], seconds)[0])
+
+        while not ends_within(_WATCH_SECONDS):
+            # A horse that has just stored its result is no longer wanted either, and gets a moment to log it.
+            if not self._is_wanted(attempt) and not ends_within(0.05):
+                os.kill(self.horse_pid, signal.SIGKILL)
+                break
+        os.close(watched_end)
+        return os.waitstatus_to_exitcode(os.waitpid(self.horse_pid, 0)[1])
+
+    def _is_wanted(self, attempt: Attempt) -> bool:
+        if time.monotonic() >= self._hand_back_at:
+            return False
+        with suppress(StoreUnavailableError):  # The solve goes on through an outage.
+            if not attempt.renew():
+                return False
+        self.heartbeat()
+        return True
+
+    def _settle(self, attempt: Attempt, exit_code: int) -> None:
+        """Record the end of a horse that could not. If the store is away as we stop, the lease runs out instead."""
+        step: Callable[[], bool]
+        if exit_code == -signal.SIGALRM:
+            step, event = partial(attempt.fail, _out_of_time(self._settings)), "job ran out of time"
+        elif self.is_stopping:
+            step, event = attempt.hand_back, "job handed back"
+        else:
+            cause = f"was killed by signal {-exit_code}" if exit_code < 0 else f"ended with exit code {exit_code}"
+            step, event = partial(attempt.crash, cause), "job crashed"
+        if patiently(step, lambda: self.is_stopping):
+            log.warning(event, extra={"exit_code": exit_code})
+        else:
+            log.info("job stopped")
+
+
+def _out_of_time(settings: Settings) -> JobError:
+    return JobError(
+        "time_limit",
+        f"the solve was stopped at the job time limit of {settings.job_time_limit_seconds:g} s; set solver.time_limit "
+        "below that to get the best frontier so far, or have HOPFRONT_JOB_TIME_LIMIT_SECONDS raised",
+    )
