@@ -41,7 +41,7 @@ def estimated_seconds(problem: Problem, options: SolverOptions) -> float:
     """Roughly how long one of the paper's methods runs on one core, if no `time_limit` stops it."""
     size, count = int(problem.mandate.eligible.sum()), problem.mandate.max_count
     runs = options.repeats * budget.lambda_count(options.lambda_step)
-    return runs * sum(_run_seconds(method, size, count, options) for method in budget.heuristics(options.method))
+    return runs * sum(search_seconds(method, size, count, options) for method in budget.heuristics(options.method))
 
 
 def too_slow(problem: Problem, options: SolverOptions, allowed_seconds: float) -> str | None:
@@ -61,7 +61,7 @@ def too_slow(problem: Problem, options: SolverOptions, allowed_seconds: float) -
     )
 
 
-def _run_seconds(method: Method, size: int, count: int, options: SolverOptions) -> float:
+def search_seconds(method: Method, size: int, count: int, options: SolverOptions) -> float:
     """One λ of one repeat. The coefficients are nanoseconds, fitted to the kernels' CPU time."""
     evaluations = budget.evaluations(method, size, options)
     each = 100 + 20 * count + count**2

@@ -1,0 +1,114 @@
+"""Chang, Meade, Beasley and Sharaiha's steady-state genetic algorithm, at one value of λ."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.engine.arrays import Floats, Integers
+from worker.engine.draws import Stream, below, uniform
+from worker.engine.jit import inner
+from worker.engine.paper.budget import GENETIC_POPULATION
+from worker.engine.paper.search import (
+    Search,
+    Solutions,
+    evaluate,
+    moved_share,
+    new_solutions,
+    outsider,
+    populate,
+    replace_worst,
+    slot_of,
+    spend,
+)
+
+
+class Genes(NamedTuple):
+    """A list of up to 2K assets with their shares."""
+
+    assets: Integers
+    shares: Floats
+    size: Integers
+
+
+def genetic(search: Search) -> None:
+    room = 2 * len(search.weights)
+    child, passed_over = (Genes(np.empty(room, np.int64), np.empty(room), np.zeros(1, np.int64)) for _ in range(2))
+    _evolve(search, new_solutions(GENETIC_POPULATION + 1, search), child, passed_over)
+
+
+@inner
+def _evolve(search: Search, solutions: Solutions, child: Genes, passed_over: Genes) -> None:
+    """The last row of `solutions` is the child, and the others are the population."""
+    population = newcomer = len(solutions.scores) - 1
+    populate(search, solutions, population)
+    while spend(search):
+        _cross(search.stream, solutions, child, passed_over)
+        _mutate(search, child)
+        _resize(search, child, passed_over)
+        for slot in range(child.size[0]):
+            solutions.assets[newcomer, slot], solutions.shares[newcomer, slot] = child.assets[slot], child.shares[slot]
+        evaluate(search, solutions, newcomer)
+        replace_worst(solutions, newcomer)
+
+
+@inner
+def _tournament(stream: Stream, scores: Floats) -> int:
+    first, second = below(stream, GENETIC_POPULATION), below(stream, GENETIC_POPULATION)
+    return first if scores[first] <= scores[second] else second
+
+
+@inner
+def _cross(stream: Stream, solutions: Solutions, child: Genes, passed_over: Genes) -> None:
+    """The child gets each asset that both parents hold, and each other asset of theirs with probability one half."""
+    mother, father = _tournament(stream, solutions.scores), _tournament(stream, solutions.scores)
+    child.size[0] = passed_over.size[0] = 0
+    for slot, asset in enumerate(solutions.assets[mother]):
+        share, shared = solutions.shares[mother, slot], slot_of(solutions.assets[father], asset)
+        heads = uniform(stream) < 0.5
+        if shared >= 0:
+            _append(child, asset, share if heads else solutions.shares[father, shared])
+        else:
+            _append(child if heads else passed_over, asset, share)
+    for slot, asset in enumerate(solutions.assets[father]):
+        if slot_of(solutions.assets[mother], asset) < 0:
+            _append(child if uniform(stream) < 0.5 else passed_over, asset, solutions.shares[father, slot])
+
+
+@inner
+def _mutate(search: Search, child: Genes) -> None:
+    if child.size[0]:
+        slot = below(search.stream, child.size[0])
+        floor = search.market.floors[child.assets[slot]]
+        child.shares[slot] = moved_share(floor, child.shares[slot], uniform(search.stream) < 0.5)
+        if child.shares[slot] < 0:
+            _remove(child, slot)
+
+
+@inner
+def _resize(search: Search, child: Genes, passed_over: Genes) -> None:
+    """Over K, the smallest shares leave. Under K, the parents' other assets come first, then random ones."""
+    count = len(search.weights)
+    while child.size[0] > count:
+        smallest = 0
+        for slot in range(child.size[0]):
+            if child.shares[slot] < child.shares[smallest]:
+                smallest = slot
+        _remove(child, smallest)
+    while child.size[0] < count and passed_over.size[0]:
+        slot = below(search.stream, passed_over.size[0])
+        _append(child, passed_over.assets[slot], passed_over.shares[slot])
+        _remove(passed_over, slot)
+    while child.size[0] < count:
+        _append(child, outsider(search, child.assets[: child.size[0]]), 0.0)
+
+
+@inner
+def _append(genes: Genes, asset: int, share: float) -> None:
+    genes.assets[genes.size[0]], genes.shares[genes.size[0]] = asset, share
+    genes.size[0] += 1
+
+
+@inner
+def _remove(genes: Genes, slot: int) -> None:
+    genes.size[0] -= 1
+    genes.assets[slot], genes.shares[slot] = genes.assets[genes.size[0]], genes.shares[genes.size[0]]

@@ -1,0 +1,33 @@
+"""A problem as the paper's kernels see it: the eligible assets alone, and exactly K of them held."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.engine.arrays import Floats, Integers
+from worker.engine.feasibility import richest_selection
+from worker.engine.problem import WEIGHT_TOLERANCE, Problem
+
+SLACK = 0.999 * WEIGHT_TOLERANCE
+"""By how much floors may pass the budget, or caps miss it, as three caps of 0.3333333333 do."""
+
+
+class Market(NamedTuple):
+    means: Floats
+    covariance: Floats
+    floors: Floats
+    caps: Floats
+    fallback: Integers
+    """K assets whose floors and caps admit a portfolio."""
+
+
+def market_of(problem: Problem) -> Market:
+    eligible, count = problem.mandate.eligible, problem.mandate.max_count
+    covariance = problem.covariance if eligible.all() else problem.covariance[np.ix_(eligible, eligible)]
+    covariance.flags.writeable = False
+    floors, caps = problem.mandate.floors[eligible], problem.mandate.caps[eligible]
+    any_will_do = count <= len(floors) and np.sort(floors)[-count:].sum() <= 1 <= np.sort(caps)[:count].sum()
+    fallback = (
+        np.arange(count) if any_will_do else np.searchsorted(np.flatnonzero(eligible), richest_selection(problem))
+    )
+    return Market(problem.means[eligible], covariance, floors, caps, fallback)

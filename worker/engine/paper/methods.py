@@ -1,0 +1,104 @@
+"""The paper's five solver methods: four heuristics, and their merge."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.engine import lookup
+from worker.engine.arrays import Integers
+from worker.engine.assemble import assemble, measure
+from worker.engine.errors import NoneFoundError
+from worker.engine.frontier import Frontier, Segment
+from worker.engine.options import Method, SolverOptions
+from worker.engine.paper.archive import Archive, used_rows
+from worker.engine.paper.comparison import Points, compare, merge
+from worker.engine.paper.limits import unsupported
+from worker.engine.paper.market import market_of
+from worker.engine.paper.sweep import sweep
+from worker.engine.problem import Mandate, Problem
+from worker.engine.refined.method import solve_refined
+from worker.engine.refined.standard import standard_frontier
+from worker.engine.run import Run
+
+REFINED_POINTS = 500
+"""How many portfolios stand for the refined method's curve in a merge: as many as the paper's merged frontier has."""
+
+
+class ParetoSet(NamedTuple):
+    """One method's portfolios, by rising return."""
+
+    segments: list[Segment]
+    points: Points
+
+
+def solve_by_paper(problem: Problem, options: SolverOptions, run: Run) -> Frontier:
+    if faults := unsupported(problem, options.method):
+        raise ValueError(faults[0].detail)
+    market = market_of(problem)
+    with _stage(run, 0, 0.05) as stage:
+        refined = solve_refined(problem, options, stage) if _includes_refined(options) else None
+        standard, is_whole = (
+            (refined.standard, refined.standard_is_whole) if refined else standard_frontier(problem, stage)
+        )
+    with _stage(run, 0.05, 1) as stage:
+        found = sweep(market, options, stage)
+    sets = {method: _pareto_set(problem, _archived(problem, findings.archive)) for method, findings in found.items()}
+    if refined:
+        sets["hopfield_refined"] = _pareto_set(problem, _sampled(refined))
+    if not any(segments for segments, _ in sets.values()):
+        raise NoneFoundError("the floors and caps meet the budget only to within rounding; widen them a little")
+    if options.method != "merged":
+        return assemble(problem, sets[options.method].segments, standard, is_whole)
+    points = {method: points for method, (_, points) in sets.items()}
+    evaluations = {method: findings.evaluations for method, findings in found.items()}
+    comparison = compare(points, evaluations, standard if is_whole else None)
+    return replace(assemble(problem, _merged(sets), standard, is_whole), comparison=dict(comparison))
+
+
+def warm_paper(run: Run) -> None:
+    """Compile or load every kernel of the four heuristics."""
+    problem = Problem(np.array([1.0, 2.0, 3.0]), np.eye(3), Mandate.plain(3, count=2, floor=0.1))
+    sweep(market_of(problem), SolverOptions("merged", lambda_step=1.0, population=2, repeats=1), run)
+
+
+def _pareto_set(problem: Problem, segments: list[Segment]) -> ParetoSet:
+    """Filter by the figures that the client will see, which differ from the kernels' by rounding."""
+    curve, _ = measure(problem, segments)
+    points = Points(curve.returns[:, 0], np.maximum(curve.risks[:, 0], 0))
+    kept = lookup.non_dominated(*points) if segments else np.empty(0, dtype=np.int64)
+    return ParetoSet([segments[position] for position in kept], points.take(kept))
+
+
+def _includes_refined(options: SolverOptions) -> bool:
+    return options.method == "merged" and options.include_refined
+
+
+def _archived(problem: Problem, archive: Archive) -> list[Segment]:
+    rows = used_rows(archive)[:, None]
+    slots = np.argsort(archive.assets[rows[:, 0]], axis=1)
+    assets: Integers = np.flatnonzero(problem.mandate.eligible)[archive.assets[rows, slots]]
+    return [Segment(held, weights, weights) for held, weights in zip(assets, archive.weights[rows, slots], strict=True)]
+
+
+def _sampled(refined: Frontier) -> list[Segment]:
+    return [Segment(each.assets, each.weights, each.weights) for each in lookup.spread(refined, REFINED_POINTS)]
+
+
+def _merged(sets: dict[Method, ParetoSet]) -> list[Segment]:
+    survivors = [
+        (sets[method].points.returns[position], sets[method].segments[position]._replace(source=method))
+        for method, positions in merge({method: points for method, (_, points) in sets.items()}).items()
+        for position in positions
+    ]
+    return [segment for _, segment in sorted(survivors, key=lambda survivor: survivor[0])]
+
+
+@contextmanager
+def _stage(run: Run, start: float, end: float) -> Iterator[Run]:
+    """The run, for a part of the work that reports its own progress from 0 to 1."""
+    stage = replace(run, report=lambda share: run.report(start + (end - start) * share))
+    yield stage
+    run.stopped_early = stage.stopped_early
