@@ -3,32 +3,64 @@
 import argparse
 import os
 import signal
+import socket
+from typing import TYPE_CHECKING
 
 from service.cli.common import CommandError, load_settings, require_store
 
+if TYPE_CHECKING:
+    from worker.jobs.settings import Settings
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--check", action="store_true", help="start nothing; exit with 0 if a worker on this host is alive and warm"
+    )
     # `serve` has already warned of the store's risks.
     parser.add_argument("--store-is-vetted", action="store_true", help=argparse.SUPPRESS)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    # Until the worker takes over the signal, it has nothing to finish.
-    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     # The engine runs BLAS on one thread, so a pool of them would only be rebuilt after every fork.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    from worker.jobs.health import UnfitStoreError, wait_for_store
     from worker.jobs.settings import Settings
 
     settings = load_settings(Settings)
     require_store(settings)
+    if arguments.check:
+        return _check(settings)
+    # Until the worker takes over the signal, it has nothing to finish.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    if not arguments.store_is_vetted:
+        _vet_store(settings)
+    return _work(settings)
+
+
+def _check(settings: "Settings") -> int:
+    from worker.jobs.errors import StoreUnavailableError
+    from worker.jobs.ledger import connect
+    from worker.jobs.metrics import worker_hosts
+
     try:
-        if not arguments.store_is_vetted:
-            wait_for_store(settings)
+        hosts = worker_hosts(connect(settings))
+    except StoreUnavailableError as error:
+        raise CommandError(str(error)) from None
+    if socket.gethostname() not in hosts:
+        raise CommandError("no worker on this host is alive and warm")
+    return 0
+
+
+def _vet_store(settings: "Settings") -> None:
+    from worker.jobs.health import UnfitStoreError, wait_for_store
+
+    try:
+        wait_for_store(settings)
     except UnfitStoreError as error:
         raise CommandError(str(error), exit_code=2) from None
 
+
+def _work(settings: "Settings") -> int:
     from worker.jobs.warmup import warm_up
     from worker.jobs.worker import JobWorker
 

@@ -54,11 +54,13 @@ class Figures(Collector):
         )
 
 
-def count_workers(redis: Redis) -> int:
-    """RQ's own count includes workers that were killed, whose keys have since expired."""
+def worker_hosts(redis: Redis) -> list[str]:
+    """The host of each living worker. RQ's own count includes those that were killed, whose keys have expired."""
+    reads = redis.pipeline(transaction=False)
     with store_errors():
-        registered = Worker.all_keys(queue=Queue(keys.QUEUE, connection=redis))
-        return redis.exists(*registered) if registered else 0
+        for key in Worker.all_keys(queue=Queue(keys.QUEUE, connection=redis)):
+            reads.hget(key, "hostname")
+        return [host.decode() for host in reads.execute() if host is not None]
 
 
 def read_figures(redis: Redis) -> Figures:
@@ -70,4 +72,4 @@ def read_figures(redis: Redis) -> Figures:
     with store_errors():
         queued, running, stored_bytes, counters = reads.execute()
     counts = {name.decode(): float(value) for name, value in counters.items()}
-    return Figures(queued, running, count_workers(redis), int(stored_bytes or 0), counts)
+    return Figures(queued, running, len(worker_hosts(redis)), int(stored_bytes or 0), counts)

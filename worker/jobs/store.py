@@ -26,7 +26,7 @@ from worker.jobs.errors import (
 )
 from worker.jobs.health import check_headroom
 from worker.jobs.ledger import Ledger, record_from_reply, store_errors
-from worker.jobs.metrics import Figures, count_workers, read_figures
+from worker.jobs.metrics import Figures, read_figures, worker_hosts
 from worker.jobs.record import (
     Idempotency,
     JobInput,
@@ -150,7 +150,7 @@ class JobStore:
 
     def warm_workers(self) -> int:
         """For readiness. A worker is counted only once its kernels are loaded."""
-        return count_workers(self._ledger.redis)
+        return len(worker_hosts(self._ledger.redis))
 
     def figures(self) -> Figures:
         """For `/metrics`: the totals of the whole deployment, ready for `prometheus_client.generate_latest`."""

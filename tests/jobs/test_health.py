@@ -1,0 +1,47 @@
+import pytest
+from redis import Redis
+
+from tests.support.jobs import OWNER, submission
+from worker.jobs.errors import StoreUnavailableError
+from worker.jobs.health import find_risks
+from worker.jobs.settings import Settings
+from worker.jobs.store import JobStore
+
+
+def test_a_durable_store_has_no_risks(redis):
+    assert find_risks(redis) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"maxmemory_policy": "volatile-lru"}, "noeviction"),
+        ({"appendonly": "no"}, "appendonly yes"),
+        ({"appendfsync": "everysec"}, "set it to always"),
+    ],
+)
+def test_each_risk_is_named_with_its_remedy(start_redis, options, remedy):
+    (risk,) = find_risks(Redis.from_url(start_redis(**options).url))
+    assert remedy in risk
+
+
+def test_risks_are_found_where_config_is_forbidden(start_redis):
+    redis = Redis.from_url(start_redis(maxmemory_policy="allkeys-lru").url)
+    redis.execute_command("ACL", "SETUSER", "default", "-config")
+    (risk,) = find_risks(redis)
+    assert "evict" in risk
+
+
+def test_an_absent_store_gives_our_error_and_is_used_again_on_its_return(start_redis):
+    server = start_redis()
+    store = JobStore(Settings(redis_url=server.url))
+    job = store.submit(submission()).job
+    server.kill()
+    calls = [store.warm_workers, store.figures, lambda: store.list(OWNER), lambda: store.submit(submission())]
+    for call in [*calls, lambda: store.get(OWNER, job.id), lambda: store.cancel(OWNER, job.id)]:
+        with pytest.raises(StoreUnavailableError) as refusal:
+            call()
+        assert str(server.port) not in str(refusal.value)
+    server.start()
+    assert store.get(OWNER, job.id) == job
+    assert store.cancel(OWNER, job.id).status == "cancelled"
