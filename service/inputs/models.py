@@ -8,11 +8,17 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Numbers = Annotated[list[Number], Field(fail_fast=True)]
-Vector = Numbers | dict[str, Number]
-Matrix = Annotated[list[Numbers], Field(fail_fast=True)] | dict[str, dict[str, Number]]
+NumbersByName = Annotated[dict[str, Number], Field(fail_fast=True)]
+Rows = Annotated[list[Numbers], Field(fail_fast=True)]
+Vector = Numbers | NumbersByName
+Matrix = Rows | Annotated[dict[str, NumbersByName], Field(fail_fast=True)]
 
 Observations = Annotated[list[Number | None], Field(fail_fast=True)]
-Series = Annotated[list[Observations], Field(fail_fast=True)] | dict[str, Observations | dict[str, Number | None]]
+ObservationsByDate = Annotated[dict[str, Number | None], Field(fail_fast=True)]
+Series = (
+    Annotated[list[Observations], Field(fail_fast=True)]
+    | Annotated[dict[str, Observations | ObservationsByDate], Field(fail_fast=True)]
+)
 
 Label = Annotated[str, Field(min_length=1, max_length=200)]
 Unit = Literal["fraction", "percent"]
@@ -67,7 +73,7 @@ class FactorModel(_Strict):
         description="The factors' names, in the order of any lists. By default, the keys of `factor_covariance`.",
         examples=[["market", "value"]],
     )
-    loadings: Annotated[list[Numbers], Field(fail_fast=True)] | dict[str, Vector] = Field(
+    loadings: Rows | Annotated[dict[str, Vector], Field(fail_fast=True)] = Field(
         description="A row for each asset, as a list in asset order or an object by asset name. In an object, each "
         "row is a list in factor order or an object by factor name. An object by factor and then by asset, as "
         "pandas' `to_dict()` writes it, is also read.",
@@ -142,7 +148,8 @@ class FileOptions(_Strict):
     )
     sheet: Label | None = Field(
         default=None,
-        description="The workbook's sheet, by name; by default the first that holds numbers.",
+        description="The workbook's sheet, by name; by default the one named after the upload's part, else the first "
+        "with a sizeable table.",
         examples=["Prices"],
     )
     expected_returns_sheet: Label | None = Field(

@@ -69,13 +69,13 @@ def from_factor_model(
 
 def check_correlation(given: GivenMatrix) -> None:
     values, names, pointer = given
-    for index in np.flatnonzero(np.abs(values.diagonal() - 1) > CORRELATION_TOLERANCE):
+    for index in np.flatnonzero(np.abs(values.diagonal() - 1) > CORRELATION_TOLERANCE).tolist():
         raise InputError(
             pointer,
             f"the correlation of {quoted(names[index])} with itself is {values[index, index]:.6g}, not 1; "
             "write correlations as fractions, and send a covariance as covariance",
         )
-    row, column = np.unravel_index(np.abs(values).argmax(), values.shape)
+    row, column = divmod(int(np.abs(values).argmax()), len(values))
     if abs(values[row, column]) > 1 + CORRELATION_TOLERANCE:
         raise InputError(
             pointer,
@@ -86,7 +86,7 @@ def check_correlation(given: GivenMatrix) -> None:
 
 def require_non_negative(risks: Floats, names: Sequence[str], pointer: str) -> None:
     if risks.min() < 0:
-        name = quoted(names[risks.argmin()])
+        name = quoted(names[int(risks.argmin())])
         raise InputError(pointer, f"the risk of {name} is given as {risks.min():.6g}; it must be 0 or more")
 
 

@@ -1,12 +1,30 @@
 """A market from the parts of an upload."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+from service.inputs.errors import InputError, listed
+from service.inputs.estimation import estimate_market
+from service.inputs.files.delimited import read_delimited
+from service.inputs.files.grid import Grid
+from service.inputs.files.history import read_history
+from service.inputs.files.moments import read_moments
+from service.inputs.files.orlib import read_orlib
+from service.inputs.files.workbook import ZIP_SIGNATURE, read_workbook
 from service.inputs.limits import DEFAULT_LIMITS, Limits
 from service.inputs.market import Market
 from service.inputs.models import Estimation, FileOptions
+from service.inputs.record import Kind
 
 UPLOAD_PARTS = ("prices", "returns", "orlib", "covariance", "expected_returns")
+
+_TABLE_OPTIONS = {"encoding", "delimiter", "decimal", "sheet", "table", "column"}
+_OPTIONS_BY_SOURCE = {
+    "prices": _TABLE_OPTIONS | {"date_order", "missing_marks"},
+    "returns": _TABLE_OPTIONS | {"date_order", "missing_marks", "unit"},
+    "covariance": _TABLE_OPTIONS | {"expected_returns_sheet"},
+    "orlib": {"encoding"},
+}
 
 
 def from_files(
@@ -16,4 +34,44 @@ def from_files(
     assets: Sequence[str] | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Market:
-    raise NotImplementedError
+    options, estimation = options or FileOptions(), estimation or Estimation()
+    source = _source(files)
+    _refuse_idle_options(source, options, estimation)
+    if source == "orlib":
+        return read_orlib(files[source], options, assets, limits)
+    grids = [_grid(part, files[part], options, limits) for part in UPLOAD_PARTS if part in files]
+    if source == "covariance":
+        market = read_moments(grids[0], grids[1], options, assets, limits)
+    else:
+        kind: Kind = "prices" if source == "prices" else "returns"
+        record = read_history(grids[0], kind, options, assets, limits, bool(estimation.start or estimation.end))
+        market = estimate_market(record, estimation)
+    return replace(market, summary=market.summary.model_copy(update={"files": [grid.reading for grid in grids]}))
+
+
+def _source(files: Mapping[str, bytes]) -> str:
+    if files.keys() == {"covariance", "expected_returns"}:
+        return "covariance"
+    if len(files) == 1 and files.keys() <= {"prices", "returns", "orlib"}:
+        return next(iter(files))
+    found = f"the upload has {listed(list(files)) or 'no file'}"
+    raise InputError("", f"{found}; send one of prices, returns and orlib, or covariance with expected_returns")
+
+
+def _refuse_idle_options(source: str, options: FileOptions, estimation: Estimation) -> None:
+    for name in options.model_dump(exclude_none=True):
+        if name not in _OPTIONS_BY_SOURCE[source]:
+            raise InputError(f"/file/{name}", f"this option does not apply to a file of {source}; leave it out")
+    if source in ("covariance", "orlib") and estimation != Estimation():
+        raise InputError("/estimation", "nothing is estimated without a history of prices or returns; leave it out")
+
+
+def _grid(part: str, data: bytes, options: FileOptions, limits: Limits) -> Grid:
+    if data.startswith(ZIP_SIGNATURE):
+        option = "expected_returns_sheet" if part == "expected_returns" else "sheet"
+        grid = read_workbook(data, part, getattr(options, option), option, limits)
+    else:
+        grid = read_delimited(data, part, options, limits)
+    if not grid.filled.any():
+        raise InputError(grid.pointer, "the file is empty; send one with a table of numbers")
+    return grid

@@ -1,0 +1,84 @@
+"""From bytes to text."""
+
+import codecs
+import re
+
+from service.inputs.errors import InputError, quoted
+from service.inputs.summary import FileReading
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF": "a PDF",
+    b"PAR1": "a Parquet file",
+}
+# Python also has codecs that are not character sets, such as punycode.
+_CHARACTER_SET = re.compile(r"utf-(8|16|32)|ascii|cp\d|iso8859|mac-|koi8|shift_jis|euc_|gb|big5|tis-")
+_COMMON_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5"]
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
+
+
+def decode(data: bytes, encoding: str | None, reading: FileReading, warnings: list[str]) -> str:
+    pointer = f"/{reading.part}"
+    for signature, name in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise InputError(pointer, f"the file is {name}; save it as plain CSV or xlsx")
+    chosen = _checked(encoding) if encoding else None
+    known = next((name for mark, name in _MARKS if data.startswith(mark)), None) or chosen or _unicode_form(data)
+    reading.encoding = known or _code_page(data)
+    try:
+        text = data.decode(reading.encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        detail = f"line {line:,} is not valid {reading.encoding}; set file.encoding, or save the file as UTF-8"
+        raise InputError(pointer, detail) from None
+    if "\0" in text:
+        raise InputError(pointer, "the file is not text; save it as CSV or xlsx, or set file.encoding")
+    if not known and (example := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
+        warnings.append(
+            f"The file is not UTF-8, and was read as {reading.encoding}. "
+            f"If {quoted(example[0])} looks wrong, set file.encoding."
+        )
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    return text
+
+
+def _checked(encoding: str) -> str:
+    try:
+        name = codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        name = ""
+    if not _CHARACTER_SET.match(name):
+        raise InputError("/file/encoding", f"{quoted(encoding)} is not a known encoding; use one such as cp1252")
+    return name
+
+
+def _unicode_form(data: bytes) -> str | None:
+    start = data[:2000]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    """Only names depend on this guess. A few words are weak evidence, so the commonest of the likely pages wins."""
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join([line for line in data[:1_000_000].splitlines() if not line.isascii()][:50])
+    words = b" ".join(dict.fromkeys(re.split(rb"[\s,;\"0-9]+", sample)))
+    mess = {name: match.chaos for match in from_bytes(words, cp_isolation=_COMMON_CODE_PAGES)
+            for name in match.could_be_from_charset}  # fmt: skip
+    least = min(mess.values(), default=0)
+    return next((name for name in _COMMON_CODE_PAGES if mess.get(name, 1) <= least + 0.05), "cp1252")

@@ -1,0 +1,74 @@
+"""CSV and its kin, as a grid."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from service.inputs.errors import InputError
+from service.inputs.files.decoding import decode
+from service.inputs.files.grid import Grid, gather
+from service.inputs.limits import Limits
+from service.inputs.models import FileOptions
+from service.inputs.summary import FileReading
+
+# By preference: a comma or a space also splits a file whose numbers hold them. A lone column needs no delimiter.
+_DELIMITERS = "\t;|, "
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_DECLARATION = re.compile(r'"?sep=([^\w\r\n"])"?[^\w\r\n]*(?=[\r\n])', re.IGNORECASE)
+_HAS_NUMBER = re.compile(r"\W{0,4}\d[^a-df-z;|\t]*", re.IGNORECASE)
+# Exports write ="0123" to keep a spreadsheet from changing a cell.
+_TEXT_FORMULA = re.compile(r'(?<![^,;|\t\r\n])=("[^"\r\n]{0,200}")')
+_SAMPLE_LINES = 200
+
+
+def read_delimited(data: bytes, part: str, options: FileOptions, limits: Limits) -> Grid:
+    reading, pointer = FileReading(part=part), f"/{part}"
+    warnings: list[str] = []
+    text = decode(data, options.encoding, reading, warnings)
+    if text[:100].lstrip().startswith(("{", "[[", "[{", "<")):
+        raise InputError(pointer, "the file looks like JSON, HTML or XML; save it as CSV or xlsx")
+    if declared := _DECLARATION.match(text):
+        text = text[declared.end() :]
+    if '="' in text:
+        text = _TEXT_FORMULA.sub(r"\1", text)
+    reading.delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(text))
+    cells = gather(_rows(text, reading.delimiter, pointer, limits), pointer, limits)
+    return Grid(cells, np.broadcast_to(False, cells.shape), reading, warnings)
+
+
+def _find_delimiter(text: str) -> str:
+    """The first that sets a number apart on many lines. `csv.Sniffer` is misled by titles and decimal commas."""
+    lines = [line[0][:500].strip() for line in islice(_LINE.finditer(text), _SAMPLE_LINES)]
+    scores = dict.fromkeys(_DELIMITERS, 0)
+    for delimiter in _DELIMITERS:
+        for line in lines:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            is_padding = delimiter == "\t" and len(cells) > 1 and cells[0].endswith((",", ";"))
+            scores[delimiter] += len(cells) > 1 and not is_padding and any(map(_HAS_NUMBER.fullmatch, cells))
+    best = max(*scores.values(), sum(bool(_HAS_NUMBER.fullmatch(line)) for line in lines))
+    return next((delimiter for delimiter, score in scores.items() if score > best / 2), ",")
+
+
+def _rows(text: str, delimiter: str, pointer: str, limits: Limits) -> Iterator[list[str]]:
+    def lines() -> Iterator[str]:
+        for match in _LINE.finditer(text):
+            limits.check_table(1, text.count(delimiter, *match.span()), pointer)
+            yield match[0]
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    swallowed_row = re.compile(rf"{re.escape(delimiter)} *-?\d")
+    line = 1
+    try:
+        for row in reader:
+            if reader.line_num > line and any(swallowed_row.search(cell) for cell in row if len(cell.splitlines()) > 1):
+                raise csv.Error
+            while row and not row[-1]:
+                row.pop()
+            yield row
+            line = reader.line_num + 1
+    except csv.Error:
+        detail = f"line {line:,} has a quotation mark that is not closed, or a huge cell; correct it"
+        raise InputError(pointer, detail) from None

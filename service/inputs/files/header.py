@@ -1,0 +1,116 @@
+"""The rows above a table that name its columns."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from service.inputs.errors import InputError, counted
+from service.inputs.files.grid import Grid
+from service.inputs.files.tables import Table, warn_of_skipped
+from service.inputs.files.vocabulary import DATES, FIELDS, plain
+from service.inputs.named import numbered
+from worker.engine.arrays import Integers
+
+_MOST_LEVELS = 4
+_NAME_AND_FIELD = re.compile(r"(.+?)[._ ]+((?:adj\w*[._ ]+)?[a-z]+)", re.IGNORECASE)
+
+
+class Level(NamedTuple):
+    """One row of a header: a label for each column asked for."""
+
+    row: int
+    labels: list[str]
+
+
+def header_levels(grid: Grid, table: Table, columns: Integers) -> list[Level]:
+    """The header's rows, the nearest to the data first. Titles and a row that only names the index are not."""
+    levels: list[Level] = []
+    skipped = []
+    for row in table.above[::-1][:50]:
+        filled = grid.filled[row, columns]
+        labels = [" ".join(text.splitlines()) for text in grid.cells[row, columns].tolist()]
+        if levels and (row != levels[-1].row - 1 or not filled[0] or len(levels) == _MOST_LEVELS):
+            break
+        if _holds_figures(grid, row, columns):
+            skipped.append(row)
+        elif levels:
+            levels.append(Level(row, _spread(labels)))
+        elif 2 * filled.sum() >= len(columns):
+            levels.append(Level(row, _shifted(grid, row, columns) or labels))
+    if not levels and (partial := [row for row in table.above[-1:] if grid.filled[row, columns].sum() > 1]):
+        detail = "this header is much shorter than the rows under it; name every column, or set file.delimiter"
+        raise grid.refusal(partial[0], columns[0], detail)
+    warn_of_skipped(grid, skipped[::-1])
+    return levels
+
+
+def names_and_fields(grid: Grid, levels: list[Level], wanted_field: str | None) -> tuple[Level, Level | None]:
+    """The level that names the assets, and the one that tells an asset's columns apart, if there is one."""
+    levels = _split_labels(levels[0]) or levels
+    fields = next((level for level in levels if _are_fields(level.labels)), None)
+    if fields and len(levels) == 1 and len(FIELDS.intersection(map(plain, fields.labels))) > 2:
+        detail = "the columns are one asset's figures, not assets; send a column for each asset, or add one of symbols"
+        raise InputError(grid.pointer, detail)
+    if others := [level for level in levels if level is not fields]:
+        for names in others:
+            if _are_distinct(names.labels, fields.labels if fields else names.labels):
+                return names, fields
+        if not fields and len(others) > 1 and _are_distinct(others[0].labels, others[1].labels):
+            fields, names = sorted(others[:2], key=lambda at: (wanted_field not in at.labels, len(set(at.labels))))
+            if len(set(fields.labels)) > 1:
+                return names, fields
+        return others[0], fields
+    return levels[0], None
+
+
+def name_unlabelled(count: int, assets: Sequence[str] | None, grid: Grid) -> Sequence[str]:
+    if assets is None:
+        grid.warnings.append("The file does not name its assets, so they are numbered; set assets to name them.")
+        return numbered(count)
+    if len(assets) != count:
+        found = f"the file has {counted(count, 'asset')} with no names, and assets lists {len(assets):,}"
+        raise InputError("/assets", f"{found}; name each, in the file's order")
+    return assets
+
+
+def _holds_figures(grid: Grid, row: int, columns: Integers) -> bool:
+    """As a row of averages does. Whole numbers may be names, as tickers are in Asia."""
+    numbers = grid.cells[row, columns[grid.numeric[row, columns]]].tolist()
+    return 2 * sum(not text.isdecimal() for text in numbers) > len(columns)
+
+
+def _spread(labels: list[str]) -> list[str]:
+    """A merged cell holds its label in its first column only."""
+    for index in range(1, len(labels)):
+        labels[index] = labels[index] or labels[index - 1]
+    return labels
+
+
+def _shifted(grid: Grid, row: int, columns: Integers) -> list[str] | None:
+    """R, and text aligned with spaces, leave out the corner cell, so the header is one cell short."""
+    if columns[0] == 0 or grid.filled[row, columns[-1]] or not grid.filled[row, columns - 1].all():
+        return None
+    labels: list[str] = grid.cells[row, columns - 1].tolist()
+    is_short = grid.filled[row + 1 :, columns[-1]].mean() > 0.5 and (np.diff(columns) == 1).all()
+    return labels if is_short and plain(labels[0]) not in DATES else None
+
+
+def _split_labels(level: Level) -> list[Level] | None:
+    """Two levels from one such as AAA.Open, AAA.Close."""
+    matches = [match for label in level.labels if (match := _NAME_AND_FIELD.fullmatch(label[:200]))]
+    fields = {plain(match[2]) for match in matches}
+    names = {match[1] for match in matches}
+    if len(matches) < len(level.labels) or not fields <= FIELDS or len(fields) < 2 or len(names) == len(matches):
+        return None
+    return [Level(level.row, [match[part] for match in matches]) for part in (1, 2)]
+
+
+def _are_fields(labels: list[str]) -> bool:
+    distinct = set(map(plain, labels))
+    return 2 * len(distinct & FIELDS) > len(distinct)
+
+
+def _are_distinct(first: list[str], second: list[str]) -> bool:
+    return len(set(zip(first, second, strict=True))) == len(first)

@@ -1,0 +1,123 @@
+"""A grid of prices or returns, as a record."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from service.inputs.dates import Moments, is_in_order, read_dates, show_date
+from service.inputs.errors import InputError, quoted
+from service.inputs.files.grid import Grid
+from service.inputs.files.header import name_unlabelled
+from service.inputs.files.history_table import HistoryTable, find_history_table
+from service.inputs.files.history_values import read_values
+from service.inputs.files.layouts import Long, Wide, find_layout
+from service.inputs.limits import Limits
+from service.inputs.models import FileOptions, Unit
+from service.inputs.named import pick
+from service.inputs.record import Kind, Record, first_repeat
+from worker.engine.arrays import Floats
+
+
+class _Request(NamedTuple):
+    options: FileOptions
+    assets: Sequence[str] | None
+    limits: Limits
+
+
+class _Values(NamedTuple):
+    assets: tuple[str, ...]
+    values: Floats
+    moments: Moments | None
+    unit: Unit | None
+    place: Callable[[int, int], str]
+
+
+def read_history(
+    grid: Grid, kind: Kind, options: FileOptions, assets: Sequence[str] | None, limits: Limits, has_window: bool
+) -> Record:
+    table = find_history_table(grid, options.table)
+    grid, request = table.grid, _Request(options, assets, limits)
+    moments = _moments(table, options, has_window)
+    dates_repeat = moments is not None and len(np.unique(moments)) < 0.9 * len(moments)
+    layout = find_layout(grid, table.rows, table.columns, table.levels, dates_repeat, options.column)
+    if isinstance(layout, Wide):
+        grid.reading.layout = "transposed" if grid.is_transposed else "wide"
+        found = _read_wide(table, layout, moments, request)
+    elif moments is None:
+        raise InputError(grid.pointer, "the file has a column of symbols but none of dates; add one, as 2024-01-31")
+    else:
+        grid.reading.layout = "long"
+        found = _read_long(table, layout, moments, request)
+    return Record(
+        kind=kind,
+        assets=found.assets,
+        values=found.values,
+        moments=found.moments,
+        unit=found.unit,
+        pointer=grid.pointer,
+        locate=lambda row, asset: (grid.pointer, found.place(row, asset)),
+        unit_option="file.unit",
+        missing_remedy="add it to file.missing_marks if it marks a missing value",
+        warnings=grid.warnings,
+    )
+
+
+def _moments(table: HistoryTable, options: FileOptions, has_window: bool) -> Moments | None:
+    grid, rows, column = table.grid, table.rows, table.date_column
+    if column is None:
+        return None
+    texts = grid.cells[rows, column].tolist()
+    distinct = list(dict.fromkeys(texts))
+
+    def refuse(index: int, detail: str) -> InputError:
+        return grid.refusal(rows[texts.index(distinct[index])], column, detail)
+
+    dates = read_dates(distinct, options.date_order, refuse, "set file.date_order to dmy, mdy or ymd", has_window)
+    grid.reading.date_order = dates.order
+    grid.warnings.extend(dates.warnings)
+    positions = {text: position for position, text in enumerate(distinct)}
+    return dates.moments[[positions[text] for text in texts]]
+
+
+def _read_wide(table: HistoryTable, layout: Wide, moments: Moments | None, request: _Request) -> _Values:
+    grid, rows, (options, assets, limits) = table.grid, table.rows, request
+    if moments is not None and (repeat := first_repeat(moments)):
+        first, second = (grid.cell_name(rows[at], table.date_column or 0) for at in repeat)
+        detail = f"the date {show_date(moments[repeat[0]])} appears twice, in {first} and {second}; keep one row"
+        raise InputError(grid.pointer, detail)
+    if moments is not None and not is_in_order(moments):
+        grid.warnings.append("The rows were not in date order, and were sorted. Check that the dates are right.")
+    labels = layout.names or name_unlabelled(len(layout.columns), assets, grid)
+    picked = pick(labels, assets, grid.pointer, limits)
+    columns = layout.columns[picked]
+    values, unit = read_values(grid, rows, columns, options)
+    names = tuple(labels[at] for at in picked)
+    return _Values(names, values, moments, unit, lambda row, asset: f"in {grid.cell_name(rows[row], columns[asset])}")
+
+
+def _read_long(table: HistoryTable, layout: Long, moments: Moments, request: _Request) -> _Values:
+    grid, (options, assets, limits) = table.grid, request
+    symbols = grid.cells[table.rows, layout.symbols].tolist()
+    if "" in symbols:
+        raise grid.refusal(table.rows[symbols.index("")], layout.symbols, "the symbol is missing; fill it in")
+    labels = list(dict.fromkeys(symbols))
+    positions = {labels[at]: position for position, at in enumerate(pick(labels, assets, grid.pointer, limits))}
+    owners = np.array([positions.get(symbol, -1) for symbol in symbols])
+    is_picked = owners >= 0
+    rows, moments, owners = table.rows[is_picked], moments[is_picked], owners[is_picked]
+    dates, periods = np.unique(moments, return_inverse=True)
+    limits.check_table(len(dates), len(positions), grid.pointer)
+    if repeat := first_repeat(periods * len(positions) + owners):
+        first, second = (grid.cell_name(rows[at], layout.figures) for at in repeat)
+        found = f"{quoted(list(positions)[owners[repeat[0]]])} has two values for {show_date(moments[repeat[0]])}"
+        raise InputError(grid.pointer, f"{found}, in {first} and {second}; keep one row")
+    figures, unit = read_values(grid, rows, np.array([layout.figures]), options)
+    values = np.full((len(dates), len(positions)), np.nan)
+    values[periods, owners] = figures[:, 0]
+
+    def place(period: int, asset: int) -> str:
+        source = rows[(periods == period) & (owners == asset)]
+        return f"in {grid.cell_name(source[0], layout.figures)}" if len(source) else f"on {show_date(dates[period])}"
+
+    return _Values(tuple(positions), values, dates, unit, place)

@@ -1,0 +1,84 @@
+"""Find a history's rows, dates and columns in a grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from service.inputs.errors import InputError, quoted
+from service.inputs.files.date_column import dated_rows, find_date_column
+from service.inputs.files.grid import Grid
+from service.inputs.files.header import Level, header_levels
+from service.inputs.files.tables import Table, choose_table, rows_of_numbers
+from service.inputs.files.vocabulary import DATES, plain
+from worker.engine.arrays import Flags, Integers
+
+
+class HistoryTable(NamedTuple):
+    grid: Grid
+    """Turned, if need be, so that dates run down."""
+    rows: Integers
+    date_column: int | None
+    columns: Integers
+    """All but the dates and row numbers."""
+    levels: list[Level]
+
+
+def find_history_table(grid: Grid, wanted: int | None) -> HistoryTable:
+    dates = find_date_column(grid)
+    if dates is None and (dates := find_date_column(turned := grid.transposed(), allow_bare_numbers=False)) is not None:
+        grid = turned
+    table = choose_table(grid, rows_of_numbers(grid) if dates is None else dated_rows(grid, dates), wanted)
+    rows = table.rows
+    has_values = grid.filled[rows].any(axis=0)
+    columns = np.flatnonzero(has_values | _named_columns(grid, table, int(has_values.sum())))
+    if dates is None:
+        rows, columns = _undated(grid, table, columns)
+    else:
+        _check_dates_are_whole(grid, table, dates)
+        columns = columns[columns != dates]
+        if len(columns) and columns[0] < dates and _row_numbers(grid, rows, columns[0]) is not None:
+            columns = columns[1:]
+    if not len(columns):
+        raise InputError(grid.pointer, "no column of values was found; check the file, or set file.delimiter")
+    return HistoryTable(grid, rows, dates, columns, header_levels(grid, table, columns))
+
+
+def _named_columns(grid: Grid, table: Table, width: int) -> Flags:
+    """So that an asset with a name and no value is missed aloud."""
+    for row in table.above[::-1][:3]:
+        if grid.filled[row].sum() >= max(width, 2):
+            return np.asarray(grid.filled[row])
+    return np.zeros(grid.cells.shape[1], dtype=bool)
+
+
+def _check_dates_are_whole(grid: Grid, table: Table, column: int) -> None:
+    for row in table.inside:
+        if grid.numeric[row].sum() > grid.numeric[row, column]:
+            found = quoted(str(grid.cells[row, column]))
+            raise grid.refusal(row, column, f"{found} is not a date; write it as 2024-01-31, or remove the row")
+
+
+def _undated(grid: Grid, table: Table, columns: Integers) -> tuple[Integers, Integers]:
+    """Leave out a first column of labels. If they number the rows, they give the order."""
+    rows, first = table.rows, columns[0]
+    numbers = _row_numbers(grid, rows, first)
+    heading = plain(str(grid.cells[table.above[-1], first])) if len(table.above) else None
+    is_named_index = heading == "" or heading in DATES
+    if numbers is not None and (is_named_index or numbers[0] <= 1):
+        grid.warnings.append("No dates were found, so the rows were taken to be numbered from the oldest.")
+        return rows[np.argsort(numbers)], columns[1:]
+    if heading in DATES and any(map(str.isdigit, label := str(grid.cells[rows[0], first]))):
+        raise grid.refusal(rows[0], first, f"{quoted(label)} is not a date; write it as 2024-01-31")
+    grid.warnings.append("No dates were found, so the first row was taken to be the oldest.")
+    return rows, columns[1:] if is_named_index and not grid.numeric[rows, first].any() else columns
+
+
+def _row_numbers(grid: Grid, rows: Integers, column: int) -> Integers | None:
+    """The column's values, if they count up or down by one."""
+    texts = grid.cells[rows, column].tolist()
+    if not all(text.isdecimal() and len(text) < 10 for text in texts):
+        return None
+    numbers = np.array([int(text) for text in texts])
+    steps = np.diff(numbers)
+    is_index = (steps == 1).all() or (steps == -1).all() or (not grid.filled[: rows[0], column].any() and rows[0] > 0)
+    return numbers if is_index else None

@@ -1,0 +1,94 @@
+"""Where each asset's values lie in a history's table: a column each (wide), or a row for each date (long)."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from service.inputs.errors import InputError, listed, quoted
+from service.inputs.files.grid import Grid, is_word
+from service.inputs.files.header import Level, names_and_fields
+from service.inputs.files.vocabulary import SYMBOLS, choose_figure, plain
+from worker.engine.arrays import Flags, Integers
+
+_ROWS_SAMPLED = 50
+# Text such as "12.5 USD" is meant as a number, whether or not it can be read as one.
+_DECIMALS = re.compile(r"\d[.,]\d")
+
+
+class Wide(NamedTuple):
+    names: list[str] | None
+    columns: Integers
+
+
+class Long(NamedTuple):
+    symbols: int
+    figures: int
+
+
+def find_layout(
+    grid: Grid, rows: Integers, columns: Integers, levels: list[Level], dates_repeat: bool, figure: str | None
+) -> Wide | Long:
+    """`levels` label `columns`, which leave out the dates."""
+    has_numbers = grid.numeric[np.ix_(rows, columns)].sum(axis=0) > 0
+    is_text = np.array(
+        [not numbers and _has_words(grid, rows, at) for at, numbers in zip(columns, has_numbers, strict=True)]
+    )
+    headings = levels[0].labels if levels else [f"column {column + 1}" for column in columns]
+    symbols = _symbol_position(grid, rows, columns, headings, is_text, dates_repeat)
+    if symbols is not None:
+        candidates = [at for at in np.flatnonzero(has_numbers) if at != symbols]
+        if not candidates:
+            raise InputError(grid.pointer, "no column holds numbers; check the file, or set file.delimiter")
+        chosen = choose_figure(grid, [headings[at] for at in candidates], figure)
+        if headings.count(chosen) > 1:
+            raise InputError(grid.pointer, f"two columns are headed {quoted(chosen)}; rename one")
+        return Long(columns[symbols], columns[headings.index(chosen)])
+    if is_text.any():
+        skipped = listed([headings[at] or f"column {columns[at] + 1}" for at in np.flatnonzero(is_text)])
+        grid.warnings.append(f"Left out for holding text and no number: {skipped}.")
+    if is_text.all():
+        raise InputError(grid.pointer, "no column holds numbers; check the file, or set file.delimiter")
+    kept = np.flatnonzero(~is_text)
+    levels = [Level(row, [labels[at] for at in kept]) for row, labels in levels]
+    return _wide(grid, rows, columns[kept], levels, figure)
+
+
+def _wide(grid: Grid, rows: Integers, columns: Integers, levels: list[Level], figure: str | None) -> Wide:
+    names, fields = names_and_fields(grid, levels, figure) if levels else (None, None)
+    if figure and not fields:
+        raise InputError("/file/column", "each asset has one column here; leave this out, and pick with assets")
+    if not names:
+        return Wide(None, columns)
+    if "" in names.labels:
+        column = columns[names.labels.index("")]
+        detail = (
+            f"{grid.cell_name(names.row, column)} does not name this value's column; name or remove it, "
+            "and check that no number holds the delimiter"
+        )
+        raise grid.refusal(rows[grid.filled[rows, column].argmax()], column, detail)
+    if not fields:
+        return Wide(names.labels, columns)
+    chosen = choose_figure(grid, fields.labels, figure)
+    kept = [at for at, field in enumerate(fields.labels) if field == chosen]
+    if lacking := sorted(set(names.labels) - {names.labels[at] for at in kept}):
+        grid.warnings.append(f"Left out for having no column {quoted(chosen)}: {listed(lacking)}.")
+    return Wide([names.labels[at] for at in kept], columns[kept])
+
+
+def _has_words(grid: Grid, rows: Integers, column: int) -> bool:
+    texts = grid.cells[rows[grid.filled[rows, column]], column]
+    sample = texts[:: len(texts) // _ROWS_SAMPLED + 1].tolist()
+    return any(is_word(text) and not _DECIMALS.search(text) for text in sample)
+
+
+def _symbol_position(
+    grid: Grid, rows: Integers, columns: Integers, headings: list[str], is_text: Flags, dates_repeat: bool
+) -> int | None:
+    words = [plain(heading) for heading in headings]
+    for word in SYMBOLS:
+        if word in words and (dates_repeat or (is_text[words.index(word)] and word in SYMBOLS[:2])):
+            return words.index(word)
+    if not dates_repeat or not is_text.any():
+        return None
+    return int(max(np.flatnonzero(is_text), key=lambda at: len(set(grid.cells[rows, columns[at]].tolist()))))

@@ -1,0 +1,136 @@
+"""A market from a file of covariances and a file of expected returns, matched by name."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from service.inputs.errors import InputError, counted, listed, quoted
+from service.inputs.files.grid import Grid
+from service.inputs.files.header import header_levels, name_unlabelled
+from service.inputs.files.numbers import read_numbers
+from service.inputs.files.tables import Table, choose_table, rows_of_numbers
+from service.inputs.files.vocabulary import choose_figure
+from service.inputs.limits import Limits
+from service.inputs.market import GivenMatrix, Market
+from service.inputs.models import FileOptions
+from service.inputs.named import pick
+from service.inputs.summary import InputSummary
+from worker.engine.arrays import Floats, Integers
+
+
+class _Block(NamedTuple):
+    """A rectangle of numbers, with the labels beside it and above it."""
+
+    grid: Grid
+    rows: Integers
+    columns: Integers
+    row_labels: list[str] | None
+    column_labels: list[str] | None
+
+
+def read_moments(
+    matrix_grid: Grid, means_grid: Grid, options: FileOptions, assets: Sequence[str] | None, limits: Limits
+) -> Market:
+    matrix = _matrix_block(matrix_grid, options.table)
+    means = _means_block(means_grid, options.column, matrix.row_labels)
+    if matrix.row_labels and means.row_labels:
+        if assets is None:
+            _require_same(means.row_labels, matrix.row_labels, means_grid.pointer, "the covariance")
+    elif len(means.rows) != len(matrix.rows):
+        found = (
+            f"there are {counted(len(means.rows), 'expected return')} for a covariance of {len(matrix.rows):,} assets"
+        )
+        raise InputError(means_grid.pointer, f"{found}; give one for each")
+    elif matrix.row_labels or means.row_labels:
+        means_grid.warnings.append("Only one of the two files names its assets, so they were matched by position.")
+    labels = matrix.row_labels or means.row_labels or name_unlabelled(len(matrix.rows), assets, matrix_grid)
+    names = tuple(labels[at] for at in pick(labels, assets, matrix_grid.pointer, limits))
+    rows = matrix.rows[pick(labels, names, matrix_grid.pointer, limits)]
+    columns = matrix.columns[pick(matrix.column_labels or labels, names, matrix_grid.pointer, limits)]
+    mean_rows = means.rows[pick(means.row_labels or labels, names, means_grid.pointer, limits)]
+
+    covariance = _whole_matrix(matrix_grid, rows, columns, options)
+    values = read_numbers(means.grid, mean_rows, means.columns, options.decimal).values
+    _require_present(means.grid, mean_rows, means.columns, values)
+    summary = InputSummary(source="covariance", asset_count=len(names))
+    given = GivenMatrix(covariance, names, matrix_grid.pointer)
+    return Market(names, values[:, 0], covariance, summary, (*matrix_grid.warnings, *means_grid.warnings), given)
+
+
+def _block(grid: Grid, wanted: int | None) -> _Block:
+    table = choose_table(grid, rows_of_numbers(grid), wanted)
+    rows = table.rows
+    for row in table.inside:
+        if grid.filled[row].sum() > 1:
+            raise grid.refusal(row, int(grid.filled[row].argmax()), "this row has no numbers; fill it in or remove it")
+    columns = np.flatnonzero(grid.filled[rows].any(axis=0))
+    if has_numeric_header := _starts_with_header(grid, rows, columns):
+        table, rows = Table(rows[:1], [rows[1:]]), rows[1:]
+    row_labels = None
+    is_labelled = has_numeric_header or not grid.numeric[rows, columns[0]].all() or len(columns) == 2 < len(rows)
+    if is_labelled and len(columns) > 1:
+        row_labels = [" ".join(text.splitlines()) for text in grid.cells[rows, columns[0]].tolist()]
+        columns = columns[1:]
+    levels = header_levels(grid, table, columns)
+    return _Block(grid, rows, columns, row_labels, levels[0].labels if levels else None)
+
+
+def _starts_with_header(grid: Grid, rows: Integers, columns: Integers) -> bool:
+    """Labels may be numbers themselves: tickers such as 7203, or pandas' 0, 1, 2."""
+    if len(rows) < 2 or grid.numeric[rows[0], columns[0]]:
+        return False
+    across, down = grid.cells[rows[0], columns[1:]].tolist(), grid.cells[rows[1:], columns[0]].tolist()
+    return bool(sorted(across) == sorted(down) or (across == ["0"] and not grid.filled[rows[0], columns[0]]))
+
+
+def _matrix_block(grid: Grid, wanted: int | None) -> _Block:
+    block = _block(grid, wanted)
+    if block.row_labels and block.column_labels:
+        _require_same(block.row_labels, block.column_labels, grid.pointer, "the header")
+    if len(block.rows) != len(block.columns):
+        found = f"{counted(len(block.rows), 'row')} and {counted(len(block.columns), 'column')} of numbers"
+        raise InputError(grid.pointer, f"the table has {found}; a covariance is square, with one of each for an asset")
+    return block._replace(row_labels=block.row_labels or block.column_labels)
+
+
+def _means_block(grid: Grid, figure: str | None, known: list[str] | None) -> _Block:
+    """One column of numbers, turning the grid if the assets run across."""
+    block = _block(grid, None)
+    runs_across = len(block.rows) == 1 < len(block.columns) and not (known and block.row_labels == known)
+    if runs_across or (known and set(known) == set(block.column_labels or ()) and len(known) > 1):
+        block = _Block(grid.transposed(), block.columns, block.rows, block.column_labels, block.row_labels)
+    has_numbers = block.grid.numeric[np.ix_(block.rows, block.columns)].sum(axis=0) > 0
+    headings = block.column_labels or [""] * len(block.columns)
+    headings = [heading for heading, kept in zip(headings, has_numbers, strict=True) if kept]
+    if not headings or len(set(headings)) < len(headings):
+        raise InputError(grid.pointer, "no one column holds the expected returns; send one of names and one of numbers")
+    return block._replace(columns=block.columns[has_numbers][[headings.index(choose_figure(grid, headings, figure))]])
+
+
+def _require_same(labels: list[str], others: list[str], pointer: str, other_place: str) -> None:
+    faults = []
+    if extra := sorted(set(labels) - set(others)):
+        faults.append(f"{other_place} lacks {listed(extra)}")
+    if absent := sorted(set(others) - set(labels)):
+        faults.append(f"{other_place} has {listed(absent)}, with no row of numbers here")
+    if faults:
+        raise InputError(pointer, f"the names differ: {' and '.join(faults)}; use the same names in both")
+
+
+def _whole_matrix(grid: Grid, rows: Integers, columns: Integers, options: FileOptions) -> Floats:
+    """Spreadsheets' tools often write one triangle only."""
+    values = read_numbers(grid, rows, columns, options.decimal).values
+    is_blank = ~grid.filled[np.ix_(rows, columns)]
+    if is_blank.any() and (is_blank != is_blank.T).sum() == values.size - len(values):
+        values = np.where(is_blank, values.T, values)
+        grid.warnings.append("Half of the covariance is blank, and was filled in as the mirror image of the other.")
+    _require_present(grid, rows, columns, values)
+    return values
+
+
+def _require_present(grid: Grid, rows: Integers, columns: Integers, values: Floats) -> None:
+    if np.isnan(values).any():
+        row, column = divmod(int(np.isnan(values).argmax()), len(columns))
+        found = quoted(str(grid.cells[rows[row], columns[column]]))
+        raise grid.refusal(rows[row], columns[column], f"a number is needed, not {found}; fill it in")

@@ -1,0 +1,79 @@
+"""OR-Library's portfolio format: N; N lines of mean and standard deviation; then lines of `i j correlation`."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from service.inputs.errors import InputError, quoted
+from service.inputs.files.decoding import decode
+from service.inputs.limits import Limits
+from service.inputs.market import GivenMatrix, Market
+from service.inputs.models import FileOptions
+from service.inputs.named import checked_names, numbered, pick
+from service.inputs.risk_models import check_correlation, require_finite, require_non_negative
+from service.inputs.summary import FileReading, InputSummary
+from worker.engine.arrays import Floats
+
+_POINTER = "/orlib"
+_FORMAT = "an OR-Library file has N, then N lines of mean and deviation, then lines of i, j and correlation"
+_NOT_A_NUMBER = re.compile(r"(?<!\S)(?![-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,2})?(?!\S))\S+", re.ASCII)
+
+
+def read_orlib(data: bytes, options: FileOptions, assets: Sequence[str] | None, limits: Limits) -> Market:
+    reading = FileReading(part="orlib")
+    warnings: list[str] = []
+    text = decode(data, options.encoding, reading, warnings).replace("\xa0", " ")
+    if not (first := re.match(r"\s*([1-9]\d{0,8})\s", text, re.ASCII)):
+        raise InputError(_POINTER, f"the file does not begin with the number of assets; {_FORMAT}")
+    count = int(first[1])
+    limits.check_assets(count, _POINTER)
+    limits.check_table(count, count, _POINTER)
+    numbers = _numbers(text)[1:]
+    if len(numbers) < 2 * count or (len(numbers) - 2 * count) % 3:
+        raise InputError(_POINTER, f"the count of numbers does not fit {count:,} assets; {_FORMAT}")
+    means, deviations = numbers[: 2 * count].reshape(count, 2).T
+    correlation = _correlation(numbers[2 * count :].reshape(-1, 3), count)
+
+    labels = numbered(count)
+    if assets is not None and len(assets) == count and set(assets) != set(labels):
+        labels = checked_names(assets, "/assets", limits)
+    require_non_negative(deviations, labels, _POINTER)
+    check_correlation(GivenMatrix(correlation, labels, _POINTER))
+    picked = pick(labels, assets, _POINTER, limits)
+    names = tuple(labels[at] for at in picked)
+    with np.errstate(over="ignore", invalid="ignore"):
+        upper = np.triu(correlation * deviations[:, None] * deviations)
+    require_finite(upper, _POINTER)
+    area = np.ix_(picked, picked)
+    summary = InputSummary(source="orlib", asset_count=len(names), files=[reading])
+    given = GivenMatrix(correlation[area], names, _POINTER)
+    return Market(names, means[picked], (upper + np.triu(upper, 1).T)[area], summary, tuple(warnings), given)
+
+
+def _numbers(text: str) -> Floats:
+    if stray := _NOT_A_NUMBER.search(text):
+        line = text.count("\n", 0, stray.start()) + 1
+        raise InputError(_POINTER, f"line {line:,}: {quoted(stray[0])} is not a number; {_FORMAT}")
+    numbers = np.fromstring(text, sep=" ")
+    require_finite(numbers, _POINTER)
+    return numbers
+
+
+def _correlation(entries: Floats, count: int) -> Floats:
+    pairs, values = entries[:, :2], entries[:, 2]
+    for first, second in pairs[((pairs < 1) | (pairs > count) | (pairs % 1 != 0)).any(axis=1)][:1]:
+        raise InputError(_POINTER, f"the pair {first:g} {second:g} is not of assets from 1 to {count:,}; {_FORMAT}")
+    if len(entries) < count * (count - 1) // 2:
+        found = f"there are {len(entries):,} correlations, too few for {count:,} assets"
+        raise InputError(_POINTER, f"{found}; check that the file is whole")
+    rows, columns = np.sort(pairs.astype(np.int64) - 1, axis=1).T
+    correlation = np.full((count, count), np.nan)
+    np.fill_diagonal(correlation, 1)
+    correlation[rows, columns] = values
+    correlation[columns, rows] = correlation[rows, columns]
+    for at in np.flatnonzero(correlation[rows, columns] != values)[:1]:
+        raise InputError(_POINTER, f"the pair {rows[at] + 1} {columns[at] + 1} has two correlations; keep one")
+    for row, column in np.argwhere(np.isnan(correlation))[:1]:
+        raise InputError(_POINTER, f"the pair {row + 1} {column + 1} has no correlation; add it")
+    return correlation

@@ -1,0 +1,60 @@
+"""The headings that exports commonly use, in the form that `plain` gives them and by preference."""
+
+from collections.abc import Sequence
+
+from service.inputs.errors import InputError, listed, quoted
+from service.inputs.files.grid import Grid
+
+DATES = (
+    "date", "dates", "datetime", "timestamp", "time", "day", "week", "month", "quarter", "year", "period", "tradedate",
+    "pricedate", "asof", "asofdate", "datum", "fecha", "data", "dato", "дата", "日付", "日期",
+)  # fmt: skip
+SYMBOLS = (
+    "symbol",
+    "ticker",
+    "asset",
+    "security",
+    "instrument",
+    "stock",
+    "ric",
+    "isin",
+    "permno",
+    "code",
+    "id",
+    "name",
+)
+FIGURES = {
+    "prices": (
+        "adjclose", "adjusted", "adjustedclose", "closeadj", "adjustedprice", "close", "closeprice", "closelast",
+        "pxlast", "last", "lastprice", "price", "prices", "nav", "value",
+    ),
+    "returns": ("totalreturn", "return", "returns", "ret", "value"),
+    "expected_returns": ("expectedreturn", "expectedreturns", "mean", "means", "meanreturn", "mu", "return", "returns"),
+}  # fmt: skip
+FIELDS = frozenset(
+    {*FIGURES["prices"], *FIGURES["returns"], "open", "high", "low", "volume", "dividends", "stocksplits"}
+)
+
+
+def plain(heading: str) -> str:
+    return "".join(filter(str.isalnum, heading.casefold()))
+
+
+def choose_figure(grid: Grid, headings: Sequence[str], wanted: str | None) -> str:
+    """Which of an asset's several figures to read: the one asked for, the only one, or the usual one."""
+    headings = list(dict.fromkeys(headings))
+    by_plain = {plain(heading): heading for heading in reversed(headings)}
+    chosen = wanted if wanted in headings else None if wanted is None else by_plain.get(plain(wanted))
+    if wanted is not None and chosen is None:
+        raise InputError("/file/column", f"there is no column {quoted(wanted)}; choose among {listed(headings, 8)}")
+    if chosen is None and len(headings) == 1:
+        chosen = headings[0]
+    if chosen is None:
+        chosen = next((by_plain[word] for word in FIGURES[grid.reading.part] if word in by_plain), None)
+        if chosen is None:
+            detail = f"the {grid.reading.part} could be any of {listed(headings, 8)}; set file.column"
+            raise InputError(grid.pointer, detail)
+        others = listed([heading for heading in headings if heading != chosen])
+        grid.warnings.append(f"The column {quoted(chosen)} was read; set file.column for {others}.")
+    grid.reading.column = chosen[:200] or None
+    return chosen
