@@ -1,4 +1,4 @@
-"""Say why a mandate cannot be met, in the user's numbers and names, and what to change."""
+"""Put a mandate's conflicts and breaches into the user's numbers and names, with what to change."""
 
 import math
 from collections.abc import Sequence
@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from worker.engine.arrays import Flags, Floats
+from worker.engine.arrays import Flags, Floats, Integers
 from worker.engine.feasibility import Breach, Finding, InfeasibleError, Rule
+from worker.engine.orders import OrdersError
 from worker.engine.problem import Mandate
 
 _LONGEST_NAME = 40
@@ -32,6 +33,8 @@ def explain(error: InfeasibleError, mandate: Mandate, asset_names: Sequence[str]
     words = _Words(mandate, asset_names, group_names)
     if error.finding.cause in ("combination", "turnover_forced"):
         return _combination(error, words)
+    if error.finding.cause == "empty_count_range":
+        return f"cardinality has a min of {mandate.min_count}, above its max of {mandate.max_count}; widen the range"
     cause = _group_cause if error.finding.group is not None else _cause
     return f"{cause(error, words)}; {_remedies(error.rules)}"
 
@@ -56,6 +59,19 @@ def explain_breach(breach: Breach, asset_names: Sequence[str], group_names: Sequ
     }[rule.kind]
 
 
+def explain_orders_error(error: OrdersError, asset_names: Sequence[str]) -> str:
+    """Why no orders can be made, and what to change."""
+    assets = _assets(error.assets, asset_names)
+    return {
+        "no_price": f"no price for {assets}; give a positive one for each asset that is held now or in the portfolio",
+        "too_many_shares": f"the shares of {assets} are too many to count exactly; give prices and capital in one unit",
+        "ruinous_cost": f"a transaction_cost of 1 or more, as for {assets}, would take the whole of a trade; "
+        "solve with costs and returns as fractions, not percent",
+        "capital_too_small": f"after selling every whole lot, odd lots and costs still take {_number(error.needed)}; "
+        "raise capital, which includes the value of the shares now held",
+    }[error.cause]
+
+
 @dataclass(frozen=True)
 class _Words:
     mandate: Mandate
@@ -63,12 +79,7 @@ class _Words:
     group_names: Sequence[str]
 
     def assets(self, chosen: Flags) -> str:
-        return _listed([_name(self.asset_names[asset]) for asset in np.flatnonzero(chosen)], _MOST_ASSETS)
-
-    def shared(self, bounds: Floats) -> str | None:
-        """The bound, if every asset that is not excluded has the same."""
-        values = bounds[~self.mandate.excluded]
-        return _number(values[0]) if len(values) and np.ptp(values) == 0 else None
+        return _assets(np.flatnonzero(chosen), self.asset_names)
 
     def rule(self, rule: Rule) -> str:
         if rule.group is not None:
@@ -82,9 +93,9 @@ class _Words:
             case "max_count":
                 return f"cardinality of at most {mandate.max_count}"
             case "floor":
-                return f"min_weight {self.shared(mandate.floors) or 'by asset'}"
+                return f"min_weight {_shared(mandate.floors) or 'by asset'}"
             case "cap":
-                return f"max_weight {self.shared(mandate.caps) or 'by asset'}"
+                return f"max_weight {_shared(mandate.caps) or 'by asset'}"
             case "required" if rule.asset is not None:
                 return f"must_hold {_name(self.asset_names[rule.asset])}"
             case "required":
@@ -109,11 +120,11 @@ def _cause(error: InfeasibleError, words: _Words) -> str:
     if asset is not None:
         return _asset_cause(error.finding, asset, words)
     match cause:
+        case "too_few_assets" if not figures["eligible"]:
+            return "no asset may be held"
         case "too_few_assets":
-            eligible = f"only {figures['eligible']} of the {_counted(len(mandate.caps), 'asset')} may be held"
-            return f"the portfolio needs at least {_counted(max(mandate.min_count, 1), 'holding')}, but {eligible}"
-        case "empty_count_range":
-            return f"cardinality has a min of {mandate.min_count}, above its max of {mandate.max_count}"
+            eligible = _counted(figures["eligible"], "asset")
+            return f"cardinality asks for at least {mandate.min_count} holdings, from only {eligible} that may be held"
         case "too_many_required":
             required = _counted(mandate.required.sum(), "asset")
             return f"must_hold names {required}, but cardinality allows at most {mandate.max_count}"
@@ -160,13 +171,13 @@ def _group_cause(error: InfeasibleError, words: _Words) -> str:
 
 
 def _caps_reach(count: float, total: float, words: _Words) -> str:
-    cap = words.shared(words.mandate.caps)
+    cap = _shared(words.mandate.caps)
     holdings = f"{_counted(count, 'holding')} {f'capped at {cap}' if cap else 'at max_weight'}"
     return f"{holdings} {'reaches' if count == 1 else 'reach'} {'only' if cap else 'at most'} {_number(total)}"
 
 
 def _floors_need(count: float, total: float, words: _Words) -> str:
-    floor = words.shared(words.mandate.floors)
+    floor = _shared(words.mandate.floors)
     holdings = f"{_counted(count, 'holding')} {f'of at least {floor}' if floor else 'at min_weight'}"
     return f"{holdings} {'needs' if count == 1 else 'need'} {'' if floor else 'at least '}{_number(total)}"
 
@@ -196,6 +207,15 @@ def _remedies(rules: Sequence[Rule]) -> str:
         verb, field = remedy.split(" ", 1)
         fields.setdefault(verb, []).append(field)
     return ", or ".join(f"{verb} {' or '.join(names)}" for verb, names in fields.items())
+
+
+def _shared(bounds: Floats) -> str | None:
+    """The bound, if every asset has the same."""
+    return _number(bounds[0]) if np.ptp(bounds) == 0 else None
+
+
+def _assets(assets: Integers, names: Sequence[str]) -> str:
+    return _listed([_name(names[asset]) for asset in assets.tolist()], _MOST_ASSETS)
 
 
 def _listed(items: Sequence[str], most: int) -> str:

@@ -11,7 +11,7 @@ from worker.engine.feasibility.arithmetic import Finding, first_finding
 from worker.engine.feasibility.conflict import InfeasibleError, diagnose, is_feasible
 from worker.engine.feasibility.greedy import richest_weights
 from worker.engine.feasibility.rules import Breach, Rule
-from worker.engine.feasibility.search import search
+from worker.engine.feasibility.search import search_richest
 from worker.engine.problem import Mandate, Problem
 
 __all__ = [
@@ -50,7 +50,7 @@ def richest_portfolio(problem: Problem, seconds: float = 30.0) -> Richest:
     costs = mandate.rebalance.costs if mandate.rebalance else np.zeros(problem.size)
     weights, proven = richest_weights(mandate, problem.means, costs), True
     if weights is None and not first_finding(mandate):
-        weights, proven, _ = search(mandate, problem.means, costs, deadline)
+        weights, proven, _ = search_richest(mandate, problem.means, costs, deadline)
     if weights is not None:
         assets = np.flatnonzero(weights)
         return Richest(assets, weights[assets], proven)

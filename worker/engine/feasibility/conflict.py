@@ -9,8 +9,10 @@ import numpy as np
 from worker.engine.feasibility.arithmetic import Finding, first_finding
 from worker.engine.feasibility.greedy import richest_weights
 from worker.engine.feasibility.rules import Rule, keep_only, rules_of
-from worker.engine.feasibility.search import search
+from worker.engine.feasibility.search import search_richest
 from worker.engine.problem import Mandate
+
+_LONGEST_DIAGNOSIS = 5.0
 
 
 class InfeasibleError(ValueError):
@@ -34,7 +36,7 @@ def is_feasible(mandate: Mandate, deadline: float) -> bool | None:
     # The largest caps fill the budget with the fewest holdings.
     if richest_weights(mandate, mandate.caps, nothing) is not None:
         return True
-    outcome = search(mandate, nothing, nothing, deadline)
+    outcome = search_richest(mandate, nothing, nothing, deadline)
     if outcome.weights is not None:
         return True
     return False if outcome.proven else None
@@ -42,6 +44,7 @@ def is_feasible(mandate: Mandate, deadline: float) -> bool | None:
 
 def diagnose(mandate: Mandate, deadline: float) -> InfeasibleError:
     """The error for a mandate that is known to be infeasible."""
+    deadline = min(deadline, time.monotonic() + _LONGEST_DIAGNOSIS)
     finding = first_finding(mandate)
     if finding and finding.asset is not None:
         return InfeasibleError(_rules_on_asset(mandate, finding), finding, minimal=True)
@@ -90,5 +93,5 @@ def _least_turnover(mandate: Mandate, deadline: float) -> float | None:
     unlimited = replace(mandate, rebalance=replace(mandate.rebalance, max_turnover=None))
     if first_finding(unlimited):
         return None
-    weights = search(unlimited, np.zeros(len(mandate.caps)), np.ones(len(mandate.caps)), deadline).weights
+    weights = search_richest(unlimited, np.zeros(len(mandate.caps)), np.ones(len(mandate.caps)), deadline).weights
     return None if weights is None else mandate.rebalance.turnover(weights)

@@ -44,13 +44,13 @@ class Breach(NamedTuple):
 
 
 def rules_of(mandate: Mandate) -> list[Rule]:
-    """The rules that could bind, with those that make the best explanation last."""
+    """The rules that could bind, in the order in which to try doing without them: the plainest last."""
     rules = [Rule("turnover")] if turnover_limit(mandate) is not None else []
-    for index, group in enumerate(mandate.groups):
+    for index, group in reversed(list(limiting_groups(mandate))):
         rules += [Rule("group_count", group=index)] * (group.max_count is not None)
         rules += [Rule("group_floor", group=index)] * bool(group.min_weight > 0)
         rules += [Rule("group_cap", group=index)] * bool(group.max_weight < 1)
-    required = np.flatnonzero(mandate.required).tolist()
+    required = np.flatnonzero(mandate.required)[::-1].tolist()
     rules += [Rule("required")] if len(required) > _MOST_REQUIRED_RULES else [Rule("required", i) for i in required]
     whole: dict[Kind, bool | np.bool_] = {
         "excluded": mandate.excluded.any(),

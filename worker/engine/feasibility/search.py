@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
     objective: float = -np.inf
 
 
-def search(mandate: Mandate, means: Floats, costs: Floats, deadline: float) -> Outcome:
+def search_richest(mandate: Mandate, means: Floats, costs: Floats, deadline: float) -> Outcome:
     """Solve the relaxation, then the assets that it favours, then all those that it cannot rule out."""
     everything = Program(mandate, means, costs, np.flatnonzero(mandate.eligible))
     relaxed = solve_relaxed(everything, deadline)
