@@ -1,0 +1,159 @@
+import multiprocessing
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.oracle import highest_return, random_problem
+from worker.engine import feasibility
+from worker.engine.errors import NoneFoundError
+from worker.engine.feasibility import (
+    InfeasibleError,
+    Rule,
+    check_feasible,
+    richest_portfolio,
+    richest_selection,
+    search,
+)
+from worker.engine.feasibility.rules import keep_only
+from worker.engine.problem import Group, Mandate, Problem, Rebalance
+
+
+def riskless(mandate, means=None):
+    size = len(mandate.caps)
+    return Problem(np.arange(1.0, size + 1) if means is None else means, np.zeros((size, size)), mandate)
+
+
+def judged_return(problem, richest):
+    """The net return of a portfolio, once it is seen to obey every rule."""
+    mandate, (assets, held, _) = problem.mandate, richest
+    weights = np.bincount(assets, held, problem.size)
+    assert (np.diff(assets) > 0).all()
+    assert (held > 0).all()
+    assert held.sum() == pytest.approx(1, abs=1e-9)
+    assert mandate.min_count <= len(assets) <= mandate.max_count
+    assert ((mandate.floors[assets] - 1e-9 <= held) & (held <= mandate.caps[assets] + 1e-9)).all()
+    assert weights[mandate.required].all()
+    assert not weights[mandate.excluded].any()
+    for group in mandate.groups:
+        assert group.min_weight - 1e-9 <= weights[group.members].sum() <= group.max_weight + 1e-9
+        assert group.max_count is None or np.count_nonzero(weights[group.members]) <= group.max_count
+    if not mandate.rebalance:
+        return problem.means @ weights
+    assert (
+        mandate.rebalance.max_turnover is None
+        or mandate.rebalance.turnover(weights) <= mandate.rebalance.max_turnover + 1e-9
+    )
+    return problem.means @ weights - mandate.rebalance.cost(weights)
+
+
+def large_problem(seed, size):
+    rng = np.random.default_rng(seed)
+    floors = rng.uniform(0.03, 0.1, size)
+    sectors = rng.integers(5, size=size)
+    current = np.bincount(rng.choice(size, 10), minlength=size) / 10
+    mandate = replace(
+        Mandate.plain(size, 11, floors, floors + rng.uniform(0, 0.05, size)),
+        groups=tuple(Group(np.flatnonzero(sectors == sector), 0.1, 0.27, 3) for sector in range(5)),
+        rebalance=Rebalance(current, np.full(size, 0.004), 0.7),
+    )
+    return riskless(mandate, rng.normal(0.05, 0.02, size))
+
+
+def awkward_groups():
+    """Any two of three assets share a group that allows one holding, yet two must be held."""
+    groups = tuple(Group(np.array(pair), max_count=1) for pair in [(0, 1), (1, 2), (0, 2)])
+    return replace(Mandate.plain(3, cap=0.7), groups=groups)
+
+
+@pytest.mark.parametrize("first", range(0, 120, 30))
+def test_the_richest_portfolio_is_that_of_enumeration(first):
+    for seed in range(first, first + 30):
+        problem = random_problem(seed, size=5 + seed % 3, feasible=True)
+        check_feasible(problem.mandate)
+        richest, unit = richest_portfolio(problem), np.abs(problem.means).max()
+        assert richest.proven
+        assert judged_return(problem, richest) == pytest.approx(highest_return(problem), abs=1e-9 * unit), seed
+
+
+def test_refusals_agree_with_enumeration_and_name_a_minimal_conflict():
+    causes = set()
+    for seed in range(80):
+        problem = random_problem(seed, size=5, feasible=False)
+        if highest_return(problem) is not None:
+            check_feasible(problem.mandate)
+            continue
+        with pytest.raises(InfeasibleError):
+            richest_selection(problem)
+        with pytest.raises(InfeasibleError) as caught:
+            check_feasible(problem.mandate, seconds=60)
+        error = caught.value
+        causes.add(error.finding.cause)
+        assert error.minimal
+        if error.finding.asset is None:
+            assert highest_return(riskless(keep_only(problem.mandate, error.rules))) is None, seed
+            for rule in error.rules:
+                rest = keep_only(problem.mandate, set(error.rules) - {rule})
+                assert highest_return(riskless(rest)) is not None, (seed, rule)
+    assert {"combination", "caps_short", "floors_over"} <= causes
+
+
+def test_plain_mandates_need_no_search(monkeypatch):
+    monkeypatch.setattr(feasibility, "search_richest", None)
+    monkeypatch.setattr(feasibility.conflict, "search_richest", None)
+    flags = np.eye(6, dtype=bool)
+    for mandate, assets in [
+        (Mandate.plain(6), [5]),
+        (Mandate.plain(6, 3, 0.1), [3, 4, 5]),
+        (Mandate.plain(6, cap=0.1 + 0.1 + 0.05), [2, 3, 4, 5]),
+        (Mandate.plain(6, cap=np.array([1, 1, 1, 0.7, 0.2, 0.1])), [3, 4, 5]),
+        (replace(Mandate.plain(6, floor=0.1), required=flags[0], excluded=flags[5]), [0, 4]),
+    ]:
+        check_feasible(mandate)
+        assert richest_selection(riskless(mandate)).tolist() == assets
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_screening_out_assets_loses_nothing(seed, monkeypatch):
+    problem = large_problem(seed, 100)
+    monkeypatch.setattr(search, "_SHORTLIST", 0)
+    screened = richest_portfolio(problem)
+    monkeypatch.setattr(search, "_SHORTLIST", problem.size)
+    assert screened.proven
+    assert judged_return(problem, screened) == pytest.approx(
+        judged_return(problem, richest_portfolio(problem)), abs=1e-10
+    )
+
+
+def test_a_conflict_that_only_branching_shows():
+    with pytest.raises(InfeasibleError) as caught:
+        check_feasible(awkward_groups(), seconds=60)
+    assert caught.value.rules == (Rule("cap"), *(Rule("group_count", group=group) for group in range(3)))
+
+
+def test_running_out_of_time_proves_nothing():
+    check_feasible(awkward_groups(), seconds=0)
+    with pytest.raises(NoneFoundError, match="none was proved impossible"):
+        richest_selection(riskless(awkward_groups()), seconds=0)
+    with pytest.raises(InfeasibleError) as caught:
+        check_feasible(Mandate.plain(5, 2, 0.1, 0.4), seconds=0)
+    assert not caught.value.minimal
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_the_search_is_silent_and_the_same_on_threads_and_after_a_fork(capfd):
+    problem = large_problem(0, 40)
+    expected = richest_selection(problem).tolist()
+    with ThreadPoolExecutor(2) as threads:
+        assert [assets.tolist() for assets in threads.map(richest_selection, [problem] * 2)] == [expected] * 2
+    with multiprocessing.get_context("fork").Pool(1) as children:
+        assert children.apply_async(richest_selection, [problem]).get(60).tolist() == expected
+    assert capfd.readouterr() == ("", "")
+
+
+def test_numba_is_not_loaded():
+    code = "import sys, worker.jobs.explain; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
