@@ -1,0 +1,92 @@
+"""What routes depend on: the store, the settings, and the caller's job or its result."""
+
+import asyncio
+import re
+from collections import Counter
+from collections.abc import AsyncIterator
+from typing import Annotated, NamedTuple
+
+from fastapi import Depends, Header, Path, Request
+
+from service.api.access import Client
+from service.api.desk import Desk
+from service.api.settings import ApiSettings
+from service.models.problem import Kind, pointer_to, refusal
+from worker.jobs.record import JobRecord, JobResult
+from worker.jobs.store import JobStore
+from worker.jobs.waiting import JobWaiter
+
+COMMON_ERRORS = (Kind.UNAUTHORIZED, Kind.FOREIGN_ORIGIN, Kind.INVALID_REQUEST, Kind.UNAVAILABLE)
+"""What any route under /v1 may give."""
+RESULT_ERRORS = (*COMMON_ERRORS, Kind.NOT_FOUND, Kind.NO_RESULT)
+"""What a route that depends on `Solved` may give."""
+BODY_ERRORS = (Kind.MALFORMED_BODY, Kind.BODY_TIMEOUT, Kind.BODY_TOO_LARGE, Kind.UNSUPPORTED_MEDIA_TYPE)
+
+# Threads that all want the interpreter's lock gain nothing by their number, and each one more delays a poll.
+_RESULTS_AT_ONCE = 3
+
+
+class Services:
+    def __init__(self, settings: ApiSettings) -> None:
+        self.settings = settings
+        self.store = JobStore(settings)
+        self.waiter = JobWaiter(self.store)
+        self.desk = Desk(settings, self.store)
+        self.result_turns = asyncio.Semaphore(_RESULTS_AT_ONCE)
+
+
+async def _services(request: Request) -> Services:
+    services: Services = request.app.state.services
+    return services
+
+
+Parts = Annotated[Services, Depends(_services)]
+
+
+async def _job_id(request: Request, id: Annotated[str, Path(description="The job's `id`.")]) -> str:
+    if re.fullmatch("[0-9a-f]{32}", id):
+        request.state.job_id = id
+    return id
+
+
+JobId = Annotated[str, Depends(_job_id)]
+
+
+class SolvedJob(NamedTuple):
+    job: JobRecord
+    result: JobResult
+
+
+async def _solved(client: Client, job_id: JobId, parts: Parts) -> AsyncIterator[SolvedJob]:
+    job = await asyncio.to_thread(parts.store.get, client, job_id)
+    async with parts.result_turns:
+        yield SolvedJob(job, await asyncio.to_thread(parts.store.result, job))
+
+
+Solved = Annotated[SolvedJob, Depends(_solved, scope="function")]
+"""The caller's job with its result, or else a 404 or a 409. Use it in a plain `def` route, which runs on a thread."""
+
+
+async def _wait_seconds(
+    parts: Parts,
+    prefer: Annotated[
+        str | None,
+        Header(
+            alias="Prefer",
+            description="`wait=N` holds the answer until the job ends, for up to N seconds (by default at most 60).",
+            examples=["wait=10"],
+        ),
+    ] = None,
+) -> int:
+    asked = re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,15})', prefer or "", re.IGNORECASE)
+    return min(int(asked[1]), parts.settings.max_wait_seconds) if asked else 0
+
+
+WaitSeconds = Annotated[int, Depends(_wait_seconds)]
+
+
+async def refuse_repeated_parameters(request: Request) -> None:
+    """All but the last would be dropped."""
+    for name, count in Counter(name for name, _ in request.query_params.multi_items()).items():
+        if count > 1:
+            raise refusal(pointer_to("", name), "this parameter is given more than once; keep one of them")

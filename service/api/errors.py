@@ -1,0 +1,74 @@
+"""Every error leaves as problem+json."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from service.api.store_problems import store_problem
+from service.intake.faults import about_value
+from service.models.problem import (
+    MEDIA_TYPE,
+    Fault,
+    Kind,
+    ProblemDetails,
+    ProblemError,
+    pointer_to,
+    problem,
+    refusal_of,
+)
+from worker.jobs.errors import StoreError
+
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "2"}}
+
+
+def problem_response(details: ProblemDetails) -> Response:
+    return Response(
+        details.model_dump_json(exclude_none=True), details.status, _HEADERS.get(details.status), MEDIA_TYPE
+    )
+
+
+def documented(*kinds: Kind) -> dict[int | str, dict[str, Any]]:
+    """A route's `responses` for the errors that it may give."""
+    responses: dict[int | str, dict[str, Any]] = {}
+    for status in sorted({kind.status for kind in kinds}):
+        responses[status] = {
+            "description": " ".join(f"{kind.title} (`{kind.uri}`)." for kind in kinds if kind.status == status),
+            "content": {MEDIA_TYPE: {"schema": {"$ref": f"#/components/schemas/{ProblemDetails.__name__}"}}},
+        }
+        if "Retry-After" in _HEADERS.get(status, {}):
+            header = {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}
+            responses[status]["headers"] = {"Retry-After": header}
+    return responses
+
+
+def install_handlers(app: FastAPI) -> None:
+    @app.exception_handler(ProblemError)
+    async def on_problem(_: Request, error: ProblemError) -> Response:
+        return problem_response(error.problem)
+
+    @app.exception_handler(StoreError)
+    async def on_store_error(_: Request, error: StoreError) -> Response:
+        return problem_response(store_problem(error).problem)
+
+    @app.exception_handler(RequestValidationError)
+    async def on_bad_parameter(_: Request, error: RequestValidationError) -> Response:
+        return problem_response(refusal_of([_parameter_fault(detail) for detail in error.errors()]).problem)
+
+    @app.exception_handler(HTTPException)
+    async def on_no_route(_: Request, error: HTTPException) -> Response:
+        if error.status_code != Kind.METHOD_NOT_ALLOWED.status:
+            return problem_response(problem(Kind.NOT_FOUND, "there is no such route; /docs lists them").problem)
+        details = problem(Kind.METHOD_NOT_ALLOWED, "this route does not take that method; see the Allow header").problem
+        response = problem_response(details)
+        response.headers.update(error.headers or {})
+        return response
+
+
+def _parameter_fault(detail: Any) -> Fault:
+    is_unknown = detail["type"] == "extra_forbidden"
+    return Fault(
+        pointer=pointer_to("", *detail["loc"][1:2]),
+        detail="there is no such parameter; /docs lists them" if is_unknown else about_value(detail),
+    )

@@ -1,0 +1,90 @@
+"""The examples of the OpenAPI file, on a made-up market. A test runs each."""
+
+from typing import Any
+
+_ASSETS = ["BONDS", "GOLD", "VALUE", "TECH"]
+_MEANS = [0.03, 0.04, 0.07, 0.11]
+_MARKET = {
+    "assets": _ASSETS,
+    "expected_returns": _MEANS,
+    "covariance": [
+        [0.004, 0.001, 0.001, 0.0],
+        [0.001, 0.025, 0.002, 0.001],
+        [0.001, 0.002, 0.03, 0.02],
+        [0.0, 0.001, 0.02, 0.08],
+    ],
+}
+_TWO_HOLDINGS = {"cardinality": 2, "min_weight": 0.1}
+_PRICES = {"BONDS": 98.4, "GOLD": 187.2, "VALUE": 54.75, "TECH": 312.5}
+
+
+def _example(summary: str, **value: Any) -> dict[str, Any]:
+    return {"summary": summary, "value": value}
+
+
+REQUESTS = {
+    "plain": _example(
+        "Exactly two holdings, between a floor and a cap",
+        **_MARKET,
+        constraints={**_TWO_HOLDINGS, "max_weight": {"TECH": 0.6}},
+    ),
+    "mandate": _example(
+        "Rebalance under a group limit, with costs",
+        **_MARKET,
+        constraints={
+            "cardinality": {"max": 3},
+            "min_weight": 0.05,
+            "must_hold": ["BONDS"],
+            "groups": [{"name": "equity", "assets": ["VALUE", "TECH"], "max_weight": 0.7}],
+        },
+        rebalance={"current_weights": {"BONDS": 0.6, "VALUE": 0.35}, "max_turnover": 0.4, "transaction_cost": 0.002},
+        reference="fund-7/2026-Q1",
+    ),
+    "tracking": _example(
+        "Follow an index with two assets", **_MARKET, constraints=_TWO_HOLDINGS, benchmark=dict.fromkeys(_ASSETS, 0.25)
+    ),
+    "history": _example(
+        "Estimate from monthly prices",
+        history={
+            "prices": {
+                "BONDS": [100, 100.4, 100.1, 100.9, 101.2, 101.1, 101.7],
+                "VALUE": [50, 51.2, 49.8, 50.9, 52.4, 51.3, 52.1],
+                "TECH": [200, 193, 208, 215, 204, 219, 214],
+            }
+        },
+        estimation={"periods_per_year": 12},
+        constraints=_TWO_HOLDINGS,
+    ),
+    "correlation": _example(
+        "Correlations with volatilities",
+        assets=_ASSETS,
+        expected_returns=_MEANS,
+        volatilities=[0.06, 0.16, 0.17, 0.28],
+        correlation=[[1, 0.1, 0.1, 0], [0.1, 1, 0.07, 0.02], [0.1, 0.07, 1, 0.4], [0, 0.02, 0.4, 1]],
+    ),
+    "factor_model": _example(
+        "A model of one factor",
+        assets=_ASSETS,
+        expected_returns=_MEANS,
+        factor_model={
+            "loadings": [[0.05], [0.1], [0.9], [1.3]],
+            "factor_covariance": [[0.025]],
+            "specific_variances": [0.004, 0.024, 0.01, 0.035],
+        },
+    ),
+    "merged": _example(
+        "Compare the paper's four heuristics", **_MARKET, constraints=_TWO_HOLDINGS, solver={"method": "merged"}
+    ),
+}
+
+ORDERS = {
+    "from_cash": _example("Invest cash", portfolio={"min_return": 0.06}, prices=_PRICES, capital=250_000),
+    "from_holdings": _example(
+        "Trade from the shares held now, in lots",
+        portfolio={"max_sharpe": True, "risk_free_rate": 0.02},
+        prices=_PRICES,
+        capital=250_000,
+        lot_sizes={"BONDS": 10, "VALUE": 100},
+        holdings={"BONDS": 1500, "VALUE": 1600},
+    ),
+}

@@ -1,0 +1,133 @@
+"""Submit, follow and stop jobs."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Query, Request, Response
+
+from service.api import examples
+from service.api.access import Client
+from service.api.body import JSON, MULTIPART, Body
+from service.api.context import BODY_ERRORS, COMMON_ERRORS, JobId, Parts, Services, WaitSeconds
+from service.api.errors import documented
+from service.api.schema import json_body, upload_body
+from service.intake.accept import Envelope
+from service.models.job import Job, JobFilter, JobPage, describe_job
+from service.models.problem import Kind
+from service.models.request import JobRequest
+from worker.jobs.record import JobRecord
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Makes a retry safe: while the job is kept, the same key and body give the same job, and the "
+        "same key with another body is refused.",
+    ),
+]
+
+
+def _header(description: str, kind: str = "string") -> dict[str, Any]:
+    return {"description": description, "schema": {"type": kind}}
+
+
+_POLL_HEADERS = {
+    "Retry-After": _header("Until the job ends: seconds to wait before asking again.", "integer"),
+    "Preference-Applied": _header("`wait=N`, if a wait was granted."),
+}
+_SUBMIT_RESPONSES = {
+    202: {
+        "description": "The job is stored, and will reach a final status.",
+        "headers": {
+            "Location": _header("The job's path."),
+            "Idempotent-Replayed": _header("`true` if an earlier request with this key made the job."),
+            **_POLL_HEADERS,
+        },
+    },
+    **documented(*COMMON_ERRORS, *BODY_ERRORS, Kind.INFEASIBLE, Kind.IDEMPOTENCY_KEY_REUSED, Kind.TOO_MANY_JOBS),
+}
+_JOB_ERRORS = documented(*COMMON_ERRORS, Kind.NOT_FOUND)
+
+
+@router.post("", status_code=202, responses=_SUBMIT_RESPONSES, openapi_extra=json_body(JobRequest, examples.REQUESTS))
+async def submit_job(
+    request: Request, response: Response, client: Client, parts: Parts, wait: WaitSeconds, key: IdempotencyKey = None
+) -> Job:
+    """Queue a market and a mandate to be solved.
+
+    A request that is malformed, or whose rules are quickly shown to conflict, is refused with its cause and never
+    queued. The body may be sent with `Content-Encoding: gzip`.
+    """
+    with Body(request, JSON, parts.settings, parts.settings.max_body_bytes) as body:
+        job = await _submit(Envelope(client, key), body, parts, request, response)
+    return await _answer(client, job, wait, parts, request, response)
+
+
+@router.post("/upload", status_code=202, responses=_SUBMIT_RESPONSES, openapi_extra=upload_body())
+async def upload_job(
+    request: Request, response: Response, client: Client, parts: Parts, wait: WaitSeconds, key: IdempotencyKey = None
+) -> Job:
+    """Queue a job whose data is in CSV, xlsx or OR-Library files.
+
+    Send `prices`, `returns`, `orlib`, or `covariance` with `expected_returns`. The job's `input` says how they were
+    read. A refusal points at a part, such as `/prices`, or into `options`, such as `/constraints/min_weight`.
+    """
+    with Body(request, MULTIPART, parts.settings, parts.settings.max_body_bytes) as body:
+        job = await _submit(Envelope(client, key, body.content_type), body, parts, request, response)
+    return await _answer(client, job, wait, parts, request, response)
+
+
+@router.get("", responses=documented(*COMMON_ERRORS), response_description="A page of jobs.")
+def list_jobs(request: Request, client: Client, parts: Parts, wanted: Annotated[JobFilter, Query()]) -> JobPage:
+    """List your jobs, newest first."""
+    jobs, next_cursor = parts.store.list(client, **wanted.model_dump())
+    return JobPage(jobs=[_describe(job, request) for job in jobs], next_cursor=next_cursor)
+
+
+@router.get("/{id}", responses={200: {"description": "The job.", "headers": _POLL_HEADERS}, **_JOB_ERRORS})
+async def get_job(
+    request: Request, response: Response, client: Client, job_id: JobId, parts: Parts, wait: WaitSeconds
+) -> Job:
+    """Read a job's status and progress. Poll this until the status is final, or send `Prefer: wait=N`."""
+    return await _answer(client, job_id, wait, parts, request, response)
+
+
+@router.post("/{id}/cancel", responses=_JOB_ERRORS, response_description="The job, with its final status.")
+def cancel_job(request: Request, client: Client, job_id: JobId, parts: Parts) -> Job:
+    """Stop a job that is queued or running. One that has already ended is returned unchanged."""
+    return _describe(parts.store.cancel(client, job_id), request)
+
+
+@router.delete("/{id}", status_code=204, responses=_JOB_ERRORS, response_description="The job is erased.")
+def delete_job(client: Client, job_id: JobId, parts: Parts) -> None:
+    """Stop a job, and erase it with its input, its result and its idempotency key."""
+    parts.store.delete(client, job_id)
+
+
+async def _submit(envelope: Envelope, body: Body, parts: Services, request: Request, response: Response) -> str:
+    receipt = await parts.desk.submit(envelope, body)
+    request.state.job_id = receipt.job_id
+    response.headers["Location"] = f"{_root_path(request)}{router.prefix}/{receipt.job_id}"
+    if receipt.replayed:
+        response.headers["Idempotent-Replayed"] = "true"
+    return receipt.job_id
+
+
+async def _answer(client: str, job_id: str, wait: int, parts: Services, request: Request, response: Response) -> Job:
+    job = await parts.waiter.wait(client, job_id, wait)
+    if wait:
+        response.headers["Preference-Applied"] = f"wait={wait}"
+    if not job.is_final:
+        response.headers["Retry-After"] = "1"
+    return _describe(job, request)
+
+
+def _describe(job: JobRecord, request: Request) -> Job:
+    return describe_job(job, _root_path(request))
+
+
+def _root_path(request: Request) -> str:
+    return str(request.scope.get("root_path", ""))

@@ -1,0 +1,23 @@
+"""The store's refusals, as problems."""
+
+from service.models.problem import Kind, ProblemError, problem, refusal
+from worker.jobs import errors
+
+
+def store_problem(error: errors.StoreError) -> ProblemError:
+    detail = str(error)
+    match error:
+        case errors.UnknownJobError():
+            return problem(Kind.NOT_FOUND, detail)
+        case errors.NoResultError():
+            return problem(Kind.NO_RESULT, detail)
+        case errors.QueueFullError():
+            return problem(Kind.TOO_MANY_JOBS, detail)
+        case errors.IdempotencyConflictError():
+            return refusal("/Idempotency-Key", detail, Kind.IDEMPOTENCY_KEY_REUSED)
+        case errors.BadCursorError():
+            return refusal("/cursor", detail)
+        case errors.NewerFormatError():
+            return problem(Kind.NEWER_FORMAT, detail)
+        case _:
+            return problem(Kind.UNAVAILABLE, detail)

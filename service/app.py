@@ -1,0 +1,75 @@
+"""The HTTP service, put together."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+
+from fastapi import Depends, FastAPI
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CollectorRegistry
+from starlette.middleware.gzip import GZipMiddleware
+from threadpoolctl import threadpool_limits
+
+from service.api import schema
+from service.api.access import KeyRing, SameSiteOnly, identify
+from service.api.context import Services, refuse_repeated_parameters
+from service.api.errors import install_handlers
+from service.api.observe import Observe
+from service.api.routes import health, jobs, results
+from service.api.settings import ApiSettings
+from worker.jobs.record import VERSION
+
+_THREADS = 32
+
+
+def create_app(settings: ApiSettings | None = None) -> FastAPI:
+    """Without settings, they are read from the environment. The store is not asked until the first request."""
+    settings = settings or ApiSettings()
+    app = FastAPIOffline(
+        title="Hopfront",
+        version=VERSION,
+        summary=schema.SUMMARY,
+        description=schema.DESCRIPTION,
+        openapi_tags=schema.TAGS,
+        lifespan=_lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        redirect_slashes=False,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.services = Services(settings)
+    app.state.key_ring = KeyRing(settings)
+    app.state.registry = CollectorRegistry()
+    _add_routes(app)
+    _add_middleware(app, settings)
+    install_handlers(app)
+    schema.complete_schema(app)
+    return app
+
+
+def _add_routes(app: FastAPI) -> None:
+    for_clients = [Depends(identify), Depends(refuse_repeated_parameters)]
+    app.include_router(jobs.router, dependencies=for_clients)
+    app.include_router(results.router, dependencies=for_clients)
+    app.include_router(health.router)
+
+
+def _add_middleware(app: FastAPI, settings: ApiSettings) -> None:
+    """From the inside out."""
+    # Digits compress little better at a higher level, which takes several times as long.
+    app.add_middleware(GZipMiddleware, minimum_size=2000, compresslevel=1)
+    if not settings.api_keys:
+        app.add_middleware(SameSiteOnly, settings=settings)
+    app.add_middleware(Observe, registry=app.state.registry)
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    services: Services = app.state.services
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS))
+    # BLAS rounds differently on different thread counts, and an estimate must not depend on the machine's cores.
+    with threadpool_limits(1):
+        yield
+    await services.waiter.close()
+    services.store.close()

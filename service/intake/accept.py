@@ -1,0 +1,93 @@
+"""From a whole body to a stored job. Everything here blocks."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from service.api.settings import ApiSettings
+from service.inputs import InputError, Limits, Market
+from service.intake.assets import Assets
+from service.intake.conflicts import refuse_conflicts
+from service.intake.document import read_model
+from service.intake.mandate import read_benchmark, read_mandate
+from service.intake.market import market_from_files, market_from_json
+from service.intake.multipart import OPTIONS_PART, read_parts
+from service.intake.solver import check_method, read_options
+from service.models.problem import refusal
+from service.models.request import JobOptions, JobRequest, UploadOptions
+from worker.engine.problem import Problem
+from worker.jobs.record import Idempotency, Submission
+from worker.jobs.store import JobStore
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """What the headers of a submission say."""
+
+    client: str
+    idempotency_key: str | None = None
+    multipart_type: str | None = None
+    """The Content-Type of an upload, with its boundary. None for JSON."""
+
+
+@dataclass(frozen=True)
+class Receipt:
+    job_id: str
+    replayed: bool
+
+
+def accept(envelope: Envelope, body: bytes, settings: ApiSettings, limits: Limits, store: JobStore) -> Receipt:
+    parts = {"": body} if envelope.multipart_type is None else read_parts(body, envelope.multipart_type)
+    idempotency = None
+    if envelope.idempotency_key is not None:
+        idempotency = Idempotency(envelope.idempotency_key, _digest(parts))
+        if earlier := store.admit(envelope.client, idempotency):
+            return Receipt(earlier.id, replayed=True)
+    if envelope.multipart_type is None:
+        submission = read_json(envelope.client, body, settings, limits)
+    else:
+        submission = read_upload(envelope.client, parts, settings, limits)
+    job, replayed = store.submit(replace(submission, idempotency=idempotency))
+    return Receipt(job.id, replayed)
+
+
+def read_json(client: str, body: bytes, settings: ApiSettings, limits: Limits) -> Submission:
+    request = read_model(JobRequest, body, settings.max_nesting)
+    return _submission(client, request, lambda: market_from_json(request, limits), settings)
+
+
+def read_upload(client: str, parts: dict[str, bytes], settings: ApiSettings, limits: Limits) -> Submission:
+    request = read_model(UploadOptions, parts.get(OPTIONS_PART, b"").strip() or b"{}", settings.max_nesting)
+    files = {name: content for name, content in parts.items() if name != OPTIONS_PART}
+    return _submission(client, request, lambda: market_from_files(files, request, limits), settings)
+
+
+def _submission(
+    client: str, request: JobOptions, read_market: Callable[[], Market], settings: ApiSettings
+) -> Submission:
+    options = read_options(request.solver, settings)
+    try:
+        market = read_market()
+    except InputError as error:
+        raise refusal(error.pointer, error.detail) from None
+    assets, group_names = Assets(market.assets), [group.name for group in request.constraints.groups]
+    mandate = read_mandate(request.constraints, request.rebalance, assets)
+    benchmark, warnings = (None, []) if request.benchmark is None else read_benchmark(request.benchmark, assets)
+    problem = Problem(market.means, market.covariance, mandate, benchmark)
+    check_method(problem, options, settings)
+    refuse_conflicts(mandate, market.assets, group_names)
+    return Submission(
+        owner=client,
+        asset_names=market.assets,
+        problem=problem,
+        options=options,
+        group_names=group_names,
+        warnings=[*market.warnings, *warnings],
+        input={"summary": market.summary.model_dump(mode="json", exclude_none=True), "points": request.solver.points},
+        reference=request.reference,
+    )
+
+
+def _digest(parts: dict[str, bytes]) -> str:
+    """Of the parts and not the whole body, since each retry of an upload draws a new boundary."""
+    return ",".join(f"{name}:{hashlib.sha256(content).hexdigest()}" for name, content in sorted(parts.items()))

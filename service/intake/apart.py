@@ -1,0 +1,73 @@
+"""The process that reads one large submission: a task on standard input, its outcome on standard output."""
+
+import logging
+import os
+import sys
+import threading
+from typing import Any
+
+from pydantic import BaseModel, TypeAdapter
+from threadpoolctl import threadpool_limits
+
+from service.api.settings import ApiSettings
+from service.api.store_problems import store_problem
+from service.intake.accept import Envelope, Receipt, accept
+from service.intake.size import full_limits
+from service.models.problem import Kind, ProblemDetails, ProblemError, problem
+from worker.jobs.errors import StoreError
+from worker.jobs.logs import configure_logging
+from worker.jobs.store import JobStore
+
+log = logging.getLogger(__name__)
+
+OUTCOME: TypeAdapter[Receipt | ProblemDetails] = TypeAdapter(Receipt | ProblemDetails)
+_NICENESS = 5
+
+
+class _Task(BaseModel):
+    envelope: Envelope
+    descriptor: int
+    settings: dict[str, Any]
+
+
+def write_task(envelope: Envelope, descriptor: int, settings: ApiSettings) -> bytes:
+    """`descriptor` is the body's file, which the process inherits."""
+    task = _Task(envelope=envelope, descriptor=descriptor, settings=settings.model_dump(exclude={"api_keys"}))
+    return task.model_dump_json().encode() + b"\n"
+
+
+def main() -> None:
+    os.nice(_NICENESS)
+    task = _Task.model_validate_json(sys.stdin.buffer.readline())
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    settings = ApiSettings(**task.settings)
+    configure_logging(settings)
+    # Whatever a library prints must not mix with the outcome.
+    with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as answer, threadpool_limits(1):
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+        answer.write(OUTCOME.dump_json(_outcome(task, settings)))
+
+
+def _outcome(task: _Task, settings: ApiSettings) -> Receipt | ProblemDetails:
+    try:
+        with os.fdopen(task.descriptor, "rb") as body:
+            body.seek(0)
+            return accept(task.envelope, body.read(), settings, full_limits(settings), JobStore(settings))
+    except ProblemError as error:
+        return error.problem
+    except StoreError as error:
+        return store_problem(error).problem
+    except MemoryError:
+        return problem(Kind.UNAVAILABLE, "there is not enough memory to read this body; try again later").problem
+    except Exception:
+        log.exception("reading a submission failed")
+        return problem(Kind.INTERNAL_ERROR, "the fault is the service's; if it recurs, report it").problem
+
+
+def _exit_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""Pydantic's errors, retold as pointers with a cause and a remedy."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from service.models.problem import MAX_FAULTS, Fault, pointer_to
+
+_WANTED = {
+    "bool_type": "true or false",
+    "dict_type": "an object",
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "list_type": "a list",
+    "model_type": "an object",
+    "string_type": "a string",
+}
+_FOUND = {
+    bool: "true or false",
+    dict: "an object",
+    float: "a number with a decimal point",
+    int: "a number",
+    list: "a list",
+    str: "a string",
+    type(None): "null",
+}
+
+
+def faults_in(error: ValidationError, model: type[BaseModel], document: Any) -> list[Fault]:
+    """One fault for each place. Of the forms that a field may take, only the one that was meant is judged."""
+    by_pointer: dict[str, list[ErrorDetails]] = {}
+    for detail in error.errors(include_url=False)[: 10 * MAX_FAULTS]:
+        by_pointer.setdefault(_pointer(detail, document), []).append(detail)
+    faults = []
+    for pointer, details in by_pointer.items():
+        if of_value := [detail for detail in details if detail["type"] not in _WANTED]:
+            first = of_value[0]
+            is_unknown = first["type"] == "extra_forbidden"
+            told = _about_unknown_field(first["loc"], model) if is_unknown else about_value(first)
+            faults.append(Fault(pointer=pointer, detail=told))
+        elif not any(other.startswith(pointer + "/") for other in by_pointer):
+            faults.append(Fault(pointer=pointer, detail=_about_type(details)))
+    return faults
+
+
+def _pointer(detail: ErrorDetails, document: Any) -> str:
+    """Follow an error's location through the document, which leaves out the labels of a union's branches."""
+    pointer = ""
+    node: Any = document
+    for step in detail["loc"]:
+        if _has(node, step):
+            pointer, node = pointer_to(pointer, step), node[step]
+    return pointer_to(pointer, detail["loc"][-1]) if detail["type"] == "missing" else pointer
+
+
+def _has(node: Any, step: int | str) -> bool:
+    return step in node if isinstance(node, dict) else isinstance(node, list) and isinstance(step, int)
+
+
+def _about_type(details: list[ErrorDetails]) -> str:
+    wanted = " or ".join(dict.fromkeys(_WANTED[detail["type"]] for detail in details))
+    return f"found {_FOUND[type(details[0]['input'])]}; send {wanted}"
+
+
+def about_value(detail: ErrorDetails) -> str:
+    match detail["type"]:
+        case "missing":
+            return "this field is required; add it"
+        case "finite_number":
+            return "found NaN or an infinity; send a finite number"
+        case "less_than_equal" if detail["ctx"]["le"] == 1:
+            return "this is above 1; send a fraction, such as 0.05 for 5%"
+        case _:
+            return detail["msg"].removeprefix("Value error, ").replace("Input should", "this must")
+
+
+def _about_unknown_field(location: tuple[int | str, ...], model: type[BaseModel]) -> str:
+    for step in location[:-1]:
+        if isinstance(step, str) and step in model.model_fields:
+            model = next(_models_in(model.model_fields[step].annotation), model)
+    if close := get_close_matches(str(location[-1])[:200], model.model_fields, n=1):
+        return f"there is no such field; did you mean {close[0]}?"
+    return f"there is no such field; remove it, or use one of {', '.join(model.model_fields)}"
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)

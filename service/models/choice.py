@@ -1,0 +1,26 @@
+"""Which portfolio of a frontier is wanted."""
+
+from pydantic import ConfigDict, Field
+
+from service.models.base import QueryModel
+
+
+class PortfolioQuery(QueryModel):
+    min_return: float | None = None
+    """The least risk at this return or more. With costs, the return is net of them."""
+    max_volatility: float | None = Field(default=None, ge=0)
+    """The most return at this volatility or less. With a benchmark, it limits the tracking error."""
+    risk_aversion: float | None = Field(default=None, ge=0, le=1)
+    """The paper's λ: the least λ·variance − (1 − λ)·return, with the squared tracking error under a benchmark."""
+    max_sharpe: bool = False
+    """The most return above `risk_free_rate` for each unit of the portfolio's own volatility."""
+    risk_free_rate: float | None = None
+    """For `max_sharpe`, in the unit and period of the returns. By default 0."""
+    min_variance: bool = False
+    """The least risk: with a benchmark, the least tracking error."""
+
+
+class PortfolioChoice(PortfolioQuery):
+    """A portfolio of the frontier, chosen as the `portfolio` route chooses it: by exactly one of its five queries."""
+
+    model_config = ConfigDict(strict=True)

@@ -1,0 +1,115 @@
+"""A job, as its client sees it."""
+
+from dataclasses import asdict
+from datetime import datetime
+
+from pydantic import Field
+
+from service.inputs import InputSummary
+from service.models.base import QueryModel, ResponseModel
+from service.models.request import Reference
+from service.models.solver import Solver, settings_used_by
+from worker.jobs.record import ErrorCode, JobRecord, Status
+
+
+class JobFailure(ResponseModel):
+    """Why a job failed."""
+
+    code: ErrorCode
+    """`infeasible`: it is proved that no portfolio meets the mandate. `none_found`: none was found, but one may
+    exist. `too_large`, `time_limit`, `out_of_memory`: the job went past a limit. `crashed`: its process died on
+    every attempt. `internal_error`: the fault is the service's."""
+    detail: str
+    """The cause and the remedy."""
+
+
+class JobLinks(ResponseModel):
+    """Paths of the job's routes."""
+
+    self: str
+    frontier: str
+    portfolio: str
+    orders: str
+    cancel: str
+
+
+class Job(ResponseModel):
+    """A submission that was accepted. It reaches a final status, and stays readable until `expires_at`."""
+
+    id: str = Field(examples=["5f0c2b7e9a1d4c38b6e4f7a2d9c01b53"])
+    status: Status
+    """`succeeded`, `failed` and `cancelled` are final."""
+    progress: float = Field(ge=0, le=1)
+    """The share of the solve that is done."""
+    attempts: int
+    """Runs begun. A job runs again if its process dies."""
+    reference: str | None
+    """The client's own label."""
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime
+    """The job is kept at least until then. It moves later when the job ends."""
+    warnings: list[str]
+    """What was accepted but deserves a look."""
+    error: JobFailure | None
+    """Set when the status is `failed`."""
+    input: InputSummary | None
+    input_digest: str = Field(examples=["sha256:" + "9b74c9897bac770f" * 4])
+    """A hash of the names, the market and the mandate as they were read, whichever form they came in."""
+    settings: Solver
+    version: str = Field(examples=["1.0.0"])
+    """The release that ran the job, or until then the one that accepted it."""
+    links: JobLinks
+
+
+class JobPage(ResponseModel):
+    """Jobs, newest first."""
+
+    jobs: list[Job]
+    next_cursor: str | None
+    """Send this as `cursor` for the next page. Null on the last."""
+
+
+class JobFilter(QueryModel):
+    status: Status | None = None
+    """Only jobs with this status."""
+    reference: Reference | None = None
+    """Only jobs with exactly this reference."""
+    limit: int = Field(default=50, ge=1, le=200)
+    """The most jobs on a page."""
+    cursor: str | None = Field(default=None, pattern=r"^[0-9]{1,16}$")
+    """The `next_cursor` of the page before."""
+
+
+def describe_job(job: JobRecord, root_path: str) -> Job:
+    path = f"{root_path}/v1/jobs/{job.id}"
+    routes = {name: f"{path}/{name}" for name in ("frontier", "portfolio", "orders", "cancel")}
+    return Job(
+        id=job.id,
+        status=job.status,
+        progress=job.progress,
+        attempts=job.attempts,
+        reference=job.reference,
+        created_at=job.created_at,
+        started_at=job.started_at,
+        finished_at=job.finished_at,
+        expires_at=job.expires_at,
+        warnings=job.warnings,
+        error=JobFailure(**asdict(job.error)) if job.error else None,
+        input=_summary(job),
+        input_digest=job.input_digest,
+        settings=settings_of(job),
+        version=job.version,
+        links=JobLinks(self=path, **routes),
+    )
+
+
+def settings_of(job: JobRecord) -> Solver:
+    """The settings that the method used, defaults included: sent as `solver`, they repeat the solve."""
+    used = settings_used_by(job.options.method, job.options.include_refined)
+    return Solver.model_construct(**{name: getattr(job.options, name) for name in used}, points=job.input.get("points"))
+
+
+def _summary(job: JobRecord) -> InputSummary | None:
+    return InputSummary.model_validate(job.input["summary"]) if "summary" in job.input else None

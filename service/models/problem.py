@@ -1,0 +1,113 @@
+"""Errors as RFC 9457 problem details, and the exception that becomes one."""
+
+from collections.abc import Sequence
+from enum import Enum
+
+from pydantic import Field
+
+from service.models.base import ResponseModel
+
+MEDIA_TYPE = "application/problem+json"
+MAX_FAULTS = 20
+_TYPE_PREFIX = "urn:hopfront:problem:"
+
+
+class Fault(ResponseModel):
+    """One thing that is wrong with a request."""
+
+    pointer: str = Field(examples=["/constraints/max_weight"])
+    """A JSON Pointer into the body, empty for the whole of it. For a query parameter, a header or an uploaded file,
+    a slash and its name."""
+    detail: str = Field(examples=["2 holdings capped at 0.4 reach only 0.8 of the budget; raise max_weight"])
+    """The cause and the remedy."""
+
+
+class Reach(ResponseModel):
+    """The range of a figure along the frontier."""
+
+    lowest: float
+    highest: float
+
+
+class ProblemDetails(ResponseModel):
+    """An error, as RFC 9457 describes it."""
+
+    type: str = Field(examples=[_TYPE_PREFIX + "invalid-request"])
+    """A stable name for the kind of error, for programs to act on."""
+    title: str
+    """The kind of error, in words."""
+    status: int
+    """The HTTP status."""
+    detail: str
+    """The cause and the remedy. Its wording may change."""
+    errors: list[Fault] | None = Field(default=None, max_length=MAX_FAULTS)
+    """With every 422: what is wrong, and where."""
+    reachable: Reach | None = None
+    """For a target out of reach: the range that can be reached."""
+
+
+class Kind(Enum):
+    """Every kind of error, with its status and title. Its name gives the `type`, so it must never change."""
+
+    MALFORMED_BODY = 400, "The body cannot be read"
+    UNAUTHORIZED = 401, "An API key is needed"
+    FOREIGN_ORIGIN = 403, "The request comes from another site"
+    NOT_FOUND = 404, "Not found"
+    METHOD_NOT_ALLOWED = 405, "Method not allowed"
+    BODY_TIMEOUT = 408, "The body stopped arriving"
+    NO_RESULT = 409, "The job has no frontier"
+    BODY_TOO_LARGE = 413, "The body is too large"
+    UNSUPPORTED_MEDIA_TYPE = 415, "The body is of the wrong type"
+    INVALID_REQUEST = 422, "The request is not valid"
+    INFEASIBLE = 422, "No portfolio can meet the mandate"
+    OUT_OF_REACH = 422, "The target is out of reach"
+    IDEMPOTENCY_KEY_REUSED = 422, "The idempotency key belongs to another request"
+    TOO_MANY_JOBS = 429, "Too many jobs are waiting"
+    INTERNAL_ERROR = 500, "The service failed"
+    NEWER_FORMAT = 501, "The job was stored by a later release"
+    UNAVAILABLE = 503, "The service cannot answer for now"
+
+    def __init__(self, status: int, title: str) -> None:
+        self.status = status
+        self.title = title
+
+    @property
+    def uri(self) -> str:
+        return _TYPE_PREFIX + self.name.lower().replace("_", "-")
+
+
+class ProblemError(Exception):
+    """Raised anywhere under a route, this becomes the response."""
+
+    def __init__(self, problem: ProblemDetails) -> None:
+        super().__init__(problem.detail)
+        self.problem = problem
+
+
+def problem(kind: Kind, detail: str, faults: Sequence[Fault] = (), reachable: Reach | None = None) -> ProblemError:
+    return ProblemError(
+        ProblemDetails(
+            type=kind.uri,
+            title=kind.title,
+            status=kind.status,
+            detail=detail,
+            errors=list(faults[:MAX_FAULTS]) or None,
+            reachable=reachable,
+        )
+    )
+
+
+def refusal(pointer: str, detail: str, kind: Kind = Kind.INVALID_REQUEST) -> ProblemError:
+    """A 422 with one cause."""
+    return problem(kind, detail, [Fault(pointer=pointer, detail=detail)])
+
+
+def refusal_of(faults: Sequence[Fault]) -> ProblemError:
+    """A 422 with several causes, summed up by the first."""
+    first = f"{faults[0].pointer}: {faults[0].detail}" if faults[0].pointer else faults[0].detail
+    return problem(Kind.INVALID_REQUEST, first + (" (and more: see errors)" if len(faults) > 1 else ""), faults)
+
+
+def pointer_to(base: str, *steps: str | int) -> str:
+    """Extend a JSON Pointer. A step longer than any valid name is cut, so that input is not echoed."""
+    return base + "".join("/" + str(step)[:200].replace("~", "~0").replace("/", "~1") for step in steps)

@@ -1,0 +1,59 @@
+"""A submission."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from service.inputs import Estimation, FactorModel, FileOptions, History, Matrix, Vector
+from service.models.base import Names, RequestModel, SharesByName
+from service.models.mandate import Constraints, RebalanceRule
+from service.models.solver import Solver
+
+Reference = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class JobOptions(RequestModel):
+    """All of a submission but its data."""
+
+    assets: Names | None = Field(default=None, examples=[["BONDS", "VALUE", "TECH"]])
+    """The names, in the order of any lists. By default the labels of labelled input, or else `A1` to `AN`. Of a
+    labelled history or file, it picks the assets to use."""
+    constraints: Constraints = Field(default_factory=Constraints)
+    rebalance: RebalanceRule | None = None
+    benchmark: SharesByName | None = Field(default=None, examples=[{"BONDS": 0.4, "VALUE": 0.3, "TECH": 0.3}])
+    """An index's weights by name, summing to 1. The frontier then trades `tracking_error` against return."""
+    solver: Solver = Field(default_factory=Solver)
+    estimation: Estimation | None = None
+    repair_covariance: bool = False
+    """Use the nearest positive semidefinite matrix instead of refusing an indefinite one. The job's `input.repair`
+    says how far it moved."""
+    reference: Reference | None = Field(default=None, examples=["fund-7/2026-Q1"])
+    """Your own label for the job, to list jobs by. It need not be unique."""
+
+
+class JobRequest(JobOptions):
+    """A market and a mandate.
+
+    Give the market in one of four ways: `expected_returns` with `covariance`; with `correlation` and `volatilities`;
+    or with a `factor_model`; or else a `history` alone. Any consistent unit will do.
+    """
+
+    expected_returns: Vector | None = Field(default=None, examples=[[0.03, 0.07, 0.11]])
+    """A list in asset order, or an object by name."""
+    covariance: Matrix | None = Field(
+        default=None, examples=[[[0.004, 0.001, 0], [0.001, 0.03, 0.02], [0, 0.02, 0.08]]]
+    )
+    """Rows in asset order, or an object of objects by name, as pandas' `to_dict()` writes it. It must be symmetric
+    and positive semidefinite, and may be singular."""
+    correlation: Matrix | None = None
+    """In the shapes that `covariance` takes, with 1 on the diagonal."""
+    volatilities: Vector | None = None
+    """The standard deviations that go with `correlation`: a list in asset order, or an object by name."""
+    factor_model: FactorModel | None = None
+    history: History | None = None
+
+
+class UploadOptions(JobOptions):
+    """The `options` part of an upload: the rest of the request, and how to read the files."""
+
+    file: FileOptions | None = None
