@@ -21,7 +21,9 @@ _OTHER_FORMATS = {
 }
 # Python also has codecs that are not character sets, such as punycode.
 _CHARACTER_SET = re.compile(r"utf-(8|16|32)|ascii|cp\d|iso8859|mac-|koi8|shift_jis|euc_|gb|big5|tis-")
-_COMMON_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5"]
+_COMMON_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp949", "gb18030", "big5"]
+# What a wrong page leaves: a run of accented letters, half-width kana, or Hangul beside Chinese characters.
+_GARBLED = re.compile("[À-ž]{4}|[\uff61-\uff9f]|[가-힣][一-鿿]|[一-鿿][가-힣]")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
 
 
@@ -62,23 +64,28 @@ def _checked(encoding: str) -> str:
 
 
 def _unicode_form(data: bytes) -> str | None:
+    """Text that is UTF-8 but for a stray byte counts as UTF-8, so that the byte is reported."""
     start = data[:2000]
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    if data.isascii():
+        return "utf-8"
+    text = data.decode(errors="replace")
+    invalid, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return "utf-8" if 4 * invalid <= beyond_ascii else None
 
 
 def _code_page(data: bytes) -> str:
     """Only names depend on this guess. A few words are weak evidence, so the commonest of the likely pages wins."""
     from charset_normalizer import from_bytes
 
-    sample = b"\n".join([line for line in data[:1_000_000].splitlines() if not line.isascii()][:50])
-    words = b" ".join(dict.fromkeys(re.split(rb"[\s,;\"0-9]+", sample)))
-    mess = {name: match.chaos for match in from_bytes(words, cp_isolation=_COMMON_CODE_PAGES)
-            for name in match.could_be_from_charset}  # fmt: skip
+    lines = [line for line in data[:1_000_000].splitlines() if not line.isascii()][:50]
+    words = b" ".join(dict.fromkeys(re.split(rb'[\s,;"0-9]+', b" ".join(lines))))
+    mess = {
+        name: match.chaos
+        for match in from_bytes(words, cp_isolation=_COMMON_CODE_PAGES)
+        if not _GARBLED.search(str(match))
+        for name in match.could_be_from_charset
+    }
     least = min(mess.values(), default=0)
     return next((name for name in _COMMON_CODE_PAGES if mess.get(name, 1) <= least + 0.05), "cp1252")

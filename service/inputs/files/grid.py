@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from service.inputs.errors import InputError
 from service.inputs.limits import Limits
 from service.inputs.summary import FileReading
-from worker.engine.arrays import Flags
+from worker.engine.arrays import Flags, Integers
 
 Texts = NDArray[Any]
 
@@ -53,6 +53,10 @@ class Grid:
             core = np.strings.strip(self.cells[block], _AROUND_DIGITS)
             flags[block] = (core != "") & (np.strings.lstrip(core, "0123456789" + _AROUND_DIGITS) == "")
         return flags
+
+    def labels(self, rows: Integers | int, columns: Integers | int) -> list[str]:
+        """Part of one row or column, with wrapped text on one line."""
+        return [" ".join(text.splitlines()) for text in self.cells[rows, columns].tolist()]
 
     def transposed(self) -> "Grid":
         return replace(self, cells=self.cells.T, native=self.native.T, is_transposed=not self.is_transposed)

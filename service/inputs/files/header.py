@@ -30,7 +30,7 @@ def header_levels(grid: Grid, table: Table, columns: Integers) -> list[Level]:
     skipped = []
     for row in table.above[::-1][:50]:
         filled = grid.filled[row, columns]
-        labels = [" ".join(text.splitlines()) for text in grid.cells[row, columns].tolist()]
+        labels = grid.labels(row, columns)
         if levels and (row != levels[-1].row - 1 or not filled[0] or len(levels) == _MOST_LEVELS):
             break
         if _holds_figures(grid, row, columns):

@@ -8,9 +8,11 @@ import numpy as np
 from service.inputs.errors import InputError, listed, quoted
 from service.inputs.files.grid import Grid, is_word
 from service.inputs.files.header import Level, names_and_fields
-from service.inputs.files.vocabulary import SYMBOLS, choose_figure, plain
+from service.inputs.files.vocabulary import FIELDS, SYMBOLS, choose_figure, plain
 from worker.engine.arrays import Flags, Integers
 
+_KNOWN = FIELDS.union(SYMBOLS)
+_NO_NUMBERS = "no column holds numbers; check the file, or set file.delimiter"
 _ROWS_SAMPLED = 50
 # Text such as "12.5 USD" is meant as a number, whether or not it can be read as one.
 _DECIMALS = re.compile(r"\d[.,]\d")
@@ -34,12 +36,12 @@ def find_layout(
     is_text = np.array(
         [not numbers and _has_words(grid, rows, at) for at, numbers in zip(columns, has_numbers, strict=True)]
     )
-    headings = levels[0].labels if levels else [f"column {column + 1}" for column in columns]
+    headings = _headings(levels) or [f"column {column + 1}" for column in columns]
     symbols = _symbol_position(grid, rows, columns, headings, is_text, dates_repeat)
     if symbols is not None:
         candidates = [at for at in np.flatnonzero(has_numbers) if at != symbols]
         if not candidates:
-            raise InputError(grid.pointer, "no column holds numbers; check the file, or set file.delimiter")
+            raise InputError(grid.pointer, _NO_NUMBERS)
         chosen = choose_figure(grid, [headings[at] for at in candidates], figure)
         if headings.count(chosen) > 1:
             raise InputError(grid.pointer, f"two columns are headed {quoted(chosen)}; rename one")
@@ -48,10 +50,15 @@ def find_layout(
         skipped = listed([headings[at] or f"column {columns[at] + 1}" for at in np.flatnonzero(is_text)])
         grid.warnings.append(f"Left out for holding text and no number: {skipped}.")
     if is_text.all():
-        raise InputError(grid.pointer, "no column holds numbers; check the file, or set file.delimiter")
+        raise InputError(grid.pointer, _NO_NUMBERS)
     kept = np.flatnonzero(~is_text)
     levels = [Level(row, [labels[at] for at in kept]) for row, labels in levels]
     return _wide(grid, rows, columns[kept], levels, figure)
+
+
+def _headings(levels: list[Level]) -> list[str]:
+    """The header row that says what the columns are, and not one of units."""
+    return max((level.labels for level in levels), key=lambda labels: len(_KNOWN & {*map(plain, labels)}), default=[])
 
 
 def _wide(grid: Grid, rows: Integers, columns: Integers, levels: list[Level], figure: str | None) -> Wide:

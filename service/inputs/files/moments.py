@@ -1,32 +1,22 @@
 """A market from a file of covariances and a file of expected returns, matched by name."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from service.inputs.errors import InputError, counted, listed, quoted
+from service.inputs.files.block import Block, find_block
 from service.inputs.files.grid import Grid
-from service.inputs.files.header import header_levels, name_unlabelled
+from service.inputs.files.header import name_unlabelled
 from service.inputs.files.numbers import read_numbers
-from service.inputs.files.tables import Table, choose_table, rows_of_numbers
-from service.inputs.files.vocabulary import choose_figure
+from service.inputs.files.tables import warn_of_skipped
+from service.inputs.files.vocabulary import TOTALS, choose_figure, plain
 from service.inputs.limits import Limits
 from service.inputs.market import GivenMatrix, Market
 from service.inputs.models import FileOptions
 from service.inputs.named import pick
 from service.inputs.summary import InputSummary
 from worker.engine.arrays import Floats, Integers
-
-
-class _Block(NamedTuple):
-    """A rectangle of numbers, with the labels beside it and above it."""
-
-    grid: Grid
-    rows: Integers
-    columns: Integers
-    row_labels: list[str] | None
-    column_labels: list[str] | None
 
 
 def read_moments(
@@ -58,34 +48,10 @@ def read_moments(
     return Market(names, values[:, 0], covariance, summary, (*matrix_grid.warnings, *means_grid.warnings), given)
 
 
-def _block(grid: Grid, wanted: int | None) -> _Block:
-    table = choose_table(grid, rows_of_numbers(grid), wanted)
-    rows = table.rows
-    for row in table.inside:
-        if grid.filled[row].sum() > 1:
-            raise grid.refusal(row, int(grid.filled[row].argmax()), "this row has no numbers; fill it in or remove it")
-    columns = np.flatnonzero(grid.filled[rows].any(axis=0))
-    if has_numeric_header := _starts_with_header(grid, rows, columns):
-        table, rows = Table(rows[:1], [rows[1:]]), rows[1:]
-    row_labels = None
-    is_labelled = has_numeric_header or not grid.numeric[rows, columns[0]].all() or len(columns) == 2 < len(rows)
-    if is_labelled and len(columns) > 1:
-        row_labels = [" ".join(text.splitlines()) for text in grid.cells[rows, columns[0]].tolist()]
-        columns = columns[1:]
-    levels = header_levels(grid, table, columns)
-    return _Block(grid, rows, columns, row_labels, levels[0].labels if levels else None)
-
-
-def _starts_with_header(grid: Grid, rows: Integers, columns: Integers) -> bool:
-    """Labels may be numbers themselves: tickers such as 7203, or pandas' 0, 1, 2."""
-    if len(rows) < 2 or grid.numeric[rows[0], columns[0]]:
-        return False
-    across, down = grid.cells[rows[0], columns[1:]].tolist(), grid.cells[rows[1:], columns[0]].tolist()
-    return bool(sorted(across) == sorted(down) or (across == ["0"] and not grid.filled[rows[0], columns[0]]))
-
-
-def _matrix_block(grid: Grid, wanted: int | None) -> _Block:
-    block = _block(grid, wanted)
+def _matrix_block(grid: Grid, wanted: int | None) -> Block:
+    block = find_block(grid, wanted)
+    if block.row_labels and block.column_labels:
+        block = _without_totals(block, block.column_labels)
     if block.row_labels and block.column_labels:
         _require_same(block.row_labels, block.column_labels, grid.pointer, "the header")
     if len(block.rows) != len(block.columns):
@@ -94,18 +60,27 @@ def _matrix_block(grid: Grid, wanted: int | None) -> _Block:
     return block._replace(row_labels=block.row_labels or block.column_labels)
 
 
-def _means_block(grid: Grid, figure: str | None, known: list[str] | None) -> _Block:
+def _means_block(grid: Grid, figure: str | None, known: list[str] | None) -> Block:
     """One column of numbers, turning the grid if the assets run across."""
-    block = _block(grid, None)
+    block = find_block(grid, None)
     runs_across = len(block.rows) == 1 < len(block.columns) and not (known and block.row_labels == known)
     if runs_across or (known and set(known) == set(block.column_labels or ()) and len(known) > 1):
-        block = _Block(grid.transposed(), block.columns, block.rows, block.column_labels, block.row_labels)
+        block = Block(grid.transposed(), block.columns, block.rows, block.column_labels, block.row_labels)
+    if known:
+        block = _without_totals(block, known)
     has_numbers = block.grid.numeric[np.ix_(block.rows, block.columns)].sum(axis=0) > 0
     headings = block.column_labels or [""] * len(block.columns)
     headings = [heading for heading, kept in zip(headings, has_numbers, strict=True) if kept]
     if not headings or len(set(headings)) < len(headings):
         raise InputError(grid.pointer, "no one column holds the expected returns; send one of names and one of numbers")
     return block._replace(columns=block.columns[has_numbers][[headings.index(choose_figure(grid, headings, figure))]])
+
+
+def _without_totals(block: Block, names: list[str]) -> Block:
+    if not block.row_labels or block.row_labels[-1] in names or plain(block.row_labels[-1]) not in TOTALS:
+        return block
+    warn_of_skipped(block.grid, [block.rows[-1]])
+    return block._replace(rows=block.rows[:-1], row_labels=block.row_labels[:-1])
 
 
 def _require_same(labels: list[str], others: list[str], pointer: str, other_place: str) -> None:

@@ -23,6 +23,7 @@ SYMBOLS = (
     "id",
     "name",
 )
+TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean")
 FIGURES = {
     "prices": (
         "adjclose", "adjusted", "adjustedclose", "closeadj", "adjustedprice", "close", "closeprice", "closelast",

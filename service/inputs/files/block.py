@@ -1,0 +1,59 @@
+"""Find a rectangle of numbers with its labels, in a grid that has no dates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from service.inputs.files.grid import Grid, is_word
+from service.inputs.files.header import header_levels
+from service.inputs.files.tables import Table, choose_table, rows_of_numbers
+from worker.engine.arrays import Integers
+
+
+class Block(NamedTuple):
+    grid: Grid
+    rows: Integers
+    columns: Integers
+    row_labels: list[str] | None
+    column_labels: list[str] | None
+
+
+def find_block(grid: Grid, wanted: int | None) -> Block:
+    table = choose_table(grid, rows_of_numbers(grid), wanted)
+    rows = table.rows
+    for row in table.inside:
+        if grid.filled[row].sum() > 1:
+            raise grid.refusal(row, int(grid.filled[row].argmax()), "this row has no numbers; fill it in or remove it")
+    columns = np.flatnonzero(grid.filled[rows].any(axis=0))
+    if _starts_with_header(grid, rows, columns):
+        table, rows = Table(rows[:1], [rows[1:]]), rows[1:]
+        label_columns = [columns[0]]
+    else:
+        label_columns = _label_columns(grid, rows, columns)
+    columns = np.setdiff1d(columns, label_columns)
+    row_labels = grid.labels(rows, label_columns[0]) if label_columns else None
+    # Of several header rows, such as names and units, the one that echoes the row labels.
+    headers = [level.labels for level in header_levels(grid, table, columns)]
+    column_labels = max(headers, key=lambda labels: len({*labels} & {*(row_labels or ())}), default=None)
+    return Block(grid, rows, columns, row_labels, column_labels)
+
+
+def _starts_with_header(grid: Grid, rows: Integers, columns: Integers) -> bool:
+    """Labels may be numbers themselves: tickers such as 7203, or pandas' 0, 1, 2."""
+    if len(rows) < 2 or len(columns) < 2 or grid.numeric[rows[0], columns[0]]:
+        return False
+    across, down = grid.labels(rows[0], columns[1:]), grid.labels(rows[1:], columns[0])
+    return bool(sorted(across) == sorted(down) or (across == ["0"] and not grid.filled[rows[0], columns[0]]))
+
+
+def _label_columns(grid: Grid, rows: Integers, columns: Integers) -> list[int]:
+    """The columns of text, those that could name every row first."""
+    numbers = grid.numeric[np.ix_(rows, columns)].sum(axis=0)
+    texts = [int(column) for column in columns[numbers == 0] if any(map(is_word, grid.labels(rows, column)))]
+    first = grid.labels(rows, columns[0])
+    are_codes = all(text.isdecimal() or is_word(text) for text in first) and len(set(first)) == len(first)
+    # Codes such as 7203 are labels too, unless the column is needed to make a square of numbers.
+    is_spare = len(columns) > 1 and (len(columns) != len(rows) or any(map(is_word, first)))
+    if not texts and are_codes and is_spare:
+        texts.insert(0, int(columns[0]))
+    return sorted(texts, key=lambda column: -len(set(grid.labels(rows, column)) - {""}))
