@@ -4,6 +4,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 
@@ -152,6 +153,26 @@ def test_the_search_is_silent_and_the_same_on_threads_and_after_a_fork(capfd):
     with multiprocessing.get_context("fork").Pool(1) as children:
         assert children.apply_async(richest_selection, [problem]).get(60).tolist() == expected
     assert capfd.readouterr() == ("", "")
+
+
+def test_the_search_runs_after_other_code_gave_highs_more_threads():
+    highspy.Highs.resetGlobalScheduler(True)
+    other = highspy.Highs()
+    other.silent()
+    other.setOptionValue("threads", 2)
+    other.addVar(0, 1)
+    other.run()
+    assert richest_portfolio(large_problem(0, 40)).proven
+
+
+@pytest.mark.parametrize("digits", range(8, 17))
+def test_thirds_in_any_number_of_digits_get_a_verdict(digits):
+    problem = riskless(Mandate.plain(5, 3, 0.1, round(1 / 3, digits)))
+    if digits > 10:
+        assert judged_return(problem, richest_portfolio(problem)) == pytest.approx(4)
+    else:
+        with pytest.raises(InfeasibleError, match="cap, max_count"):
+            richest_portfolio(problem)
 
 
 def test_numba_is_not_loaded():

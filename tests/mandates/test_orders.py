@@ -126,6 +126,7 @@ def test_an_asset_that_is_neither_held_nor_wanted_needs_no_price():
     [
         ({"prices": [np.nan, 0], "held": [0, 5]}, "no price for 'A' and 'B'"),
         ({"prices": [1e-20, 1]}, "the shares of 'A' are too many"),
+        ({"prices": [1, 1e307], "held": [0, 500]}, "the shares of 'B' are too many"),
         ({"prices": [1, 1], "mandate": with_costs([1.5, 0])}, "transaction_cost of 1 or more, as for 'A'"),
         ({"prices": [1, 5], "lots": 100, "held": [0, 150]}, "odd lots and costs still take 250"),
     ],

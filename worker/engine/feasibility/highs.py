@@ -8,16 +8,17 @@ import numpy as np
 
 from worker.engine.arrays import Flags, Floats
 from worker.engine.feasibility.program import Program
-from worker.engine.feasibility.rules import SLACK
 
 GAP = 1e-7
 """Objectives that differ by less are equal."""
+TIGHTEST = 1e-10
+"""The least feasibility tolerance that HiGHS accepts."""
 
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "small_matrix_value": 1e-12,
-    "primal_feasibility_tolerance": SLACK,
+    "primal_feasibility_tolerance": TIGHTEST,
     "dual_feasibility_tolerance": 1e-8,
     "mip_rel_gap": 0.0,
     "mip_abs_gap": GAP,
@@ -72,7 +73,10 @@ def _run(highs: Any, deadline: float) -> Answer:
     if seconds <= 0:
         return Answer(None, -np.inf, np.empty(0), proven=False)
     highs.setOptionValue("time_limit", seconds)
-    highs.run()
+    if highs.run() == highspy.HighsStatus.kError:
+        # HiGHS refuses to run if other code on this thread started it with more threads.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         # Every column is bounded, so the program cannot be unbounded.

@@ -9,8 +9,8 @@ import numpy as np
 from worker.engine.arrays import Flags, Floats
 from worker.engine.problem import WEIGHT_TOLERANCE, Group, Mandate
 
-SLACK = WEIGHT_TOLERANCE / 10
-"""By how much a feasible portfolio may miss a limit. It leaves the solvers room for their own rounding."""
+SLACK = WEIGHT_TOLERANCE / 16
+"""By how much a feasible portfolio may miss a limit: no round number, so that typed digits never fall on the edge."""
 _MOST_REQUIRED_RULES = 16
 
 Kind = Literal[

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from worker.engine.arrays import Floats
-from worker.engine.feasibility.highs import GAP, solve_relaxed, solve_whole
+from worker.engine.feasibility.highs import GAP, TIGHTEST, solve_relaxed, solve_whole
 from worker.engine.feasibility.program import Program
 from worker.engine.feasibility.rules import SLACK
 from worker.engine.problem import Mandate
@@ -68,7 +68,7 @@ def _hold_all(program: Program, deadline: float) -> Outcome:
 
 def _branch(program: Program, deadline: float, options: dict[str, Any]) -> Outcome:
     """Branch and bound, then solve the chosen assets alone: a switch that is almost off still lets weight through."""
-    for tolerance in (_WHOLE, SLACK):
+    for tolerance in (_WHOLE, TIGHTEST):
         answer = solve_whole(program, deadline, options | {"mip_feasibility_tolerance": tolerance})
         if answer.solution is None:
             return Outcome(None, answer.proven)
