@@ -1,11 +1,17 @@
 """The convex program on one selection of assets, solved by clarabel."""
 
+from itertools import product
+
 import clarabel
 import numpy as np
 from scipy import sparse
 
 TOLERANCE = 1e-9
 _STATUS = clarabel.SolverStatus
+# The slack on each limit, and the accuracy asked for.
+_ATTEMPTS = [(0, 1e-12), (1e-13, 1e-11), (1e-11, 1e-10), (1e-9, 1e-9)]
+# The step, the regularisation, and whether to equilibrate.
+_TUNINGS = [(0.99, 1e-10, True), (0.9, 1e-8, False), (0.8, 1e-12, True)]
 
 
 class Program:
@@ -69,8 +75,8 @@ class Program:
         quadratic = sparse.csc_array(np.triu(quadratic))
         rows = sparse.csc_array(np.vstack([self.weights.sum(axis=0), matrix]))
         cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(len(limits))]
-        for slack, accuracy, step in [(0, 1e-12, 0.99), (1e-11, 1e-11, 0.9), (1e-10, 1e-10, 0.8), (1e-9, 1e-9, 0.7)]:
-            settings = _settings(accuracy, step)
+        for (slack, accuracy), tuning in product(_ATTEMPTS, _TUNINGS):
+            settings = _settings(accuracy, *tuning)
             solution = clarabel.DefaultSolver(quadratic, linear, rows, np.append(1, limits + slack), cones, settings)
             solution = solution.solve()
             if solution.status == _STATUS.Solved:
@@ -82,11 +88,12 @@ class Program:
         raise ArithmeticError(f"the oracle could not solve the selection {self.assets}: {solution.status}")
 
 
-def _settings(accuracy, step):
+def _settings(accuracy, step, regularisation, equilibrate):
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
     settings.max_step_fraction = step
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
-    settings.static_regularization_constant = 1e-10
+    settings.static_regularization_constant = regularisation
+    settings.equilibrate_enable = equilibrate
     return settings
