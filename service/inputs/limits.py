@@ -11,6 +11,7 @@ class Limits:
     cells: int = 26_000_000
     """Rows times columns of a file or a history: room for a labelled covariance of 5,000 assets."""
     rows: int = 2_000_000
+    columns: int = 100_000
     workbook_bytes: int = 64 * 2**20
     """What a workbook may hold once unzipped."""
 
@@ -21,6 +22,8 @@ class Limits:
     def check_table(self, rows: int, columns: int, pointer: str) -> None:
         if rows > self.rows:
             raise InputError(pointer, f"there are more rows than the limit of {self.rows:,}; send fewer")
+        if columns > self.columns:
+            raise InputError(pointer, f"there are more columns than the limit of {self.columns:,}; send fewer")
         if rows * columns > self.cells:
             raise InputError(
                 pointer,

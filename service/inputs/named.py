@@ -24,7 +24,7 @@ def checked_names(names: Collection[str], pointer: str, limits: Limits) -> tuple
     limits.check_assets(len(names), pointer)
     if not names:
         raise InputError(pointer, "it is empty; give at least one entry")
-    for name, count in Counter(names).items():
+    for name, count in Counter(iter(names)).items():
         if count > 1:
             raise InputError(pointer, f"{quoted(name)} appears {count} times; give each a name of its own")
         if not name.strip() or len(name) > LONGEST_NAME:

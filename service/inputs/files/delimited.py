@@ -21,6 +21,7 @@ _DECLARATION = re.compile(r'"?sep=([^\w\r\n"])"?[^\w\r\n]*(?=[\r\n])', re.IGNORE
 _HAS_NUMBER = re.compile(r"\W{0,4}\d[^a-df-z;|\t]*", re.IGNORECASE)
 # Exports write ="0123" to keep a spreadsheet from changing a cell.
 _TEXT_FORMULA = re.compile(r'(?<![^,;|\t\r\n])=("[^"\r\n]{0,200}")')
+_LONE_DECIMAL = re.compile(r"-?\d+,\d+(?:[eE][-+]?\d+)? ?%?")
 _SAMPLE_LINES = 200
 
 
@@ -42,6 +43,8 @@ def read_delimited(data: bytes, part: str, options: FileOptions, limits: Limits)
 def _find_delimiter(text: str) -> str:
     """The first that sets a number apart on many lines. `csv.Sniffer` is misled by titles and decimal commas."""
     lines = [line[0][:500].strip() for line in islice(_LINE.finditer(text), _SAMPLE_LINES)]
+    if all(_LONE_DECIMAL.fullmatch(line) for line in lines if "," in line) and any("," in line for line in lines):
+        return ";"
     scores = dict.fromkeys(_DELIMITERS, 0)
     for delimiter in _DELIMITERS:
         for line in lines:

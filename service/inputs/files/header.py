@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.inputs.errors import InputError, counted
-from service.inputs.files.grid import Grid
+from service.inputs.errors import InputError, counted, listed
+from service.inputs.files.grid import Grid, is_word
 from service.inputs.files.tables import Table, warn_of_skipped
 from service.inputs.files.vocabulary import DATES, FIELDS, plain
 from service.inputs.named import numbered
@@ -53,16 +53,15 @@ def names_and_fields(grid: Grid, levels: list[Level], wanted_field: str | None) 
     if fields and len(levels) == 1 and len(FIELDS.intersection(map(plain, fields.labels))) > 2:
         detail = "the columns are one asset's figures, not assets; send a column for each asset, or add one of symbols"
         raise InputError(grid.pointer, detail)
-    if others := [level for level in levels if level is not fields]:
-        for names in others:
-            if _are_distinct(names.labels, fields.labels if fields else names.labels):
-                return names, fields
-        if not fields and len(others) > 1 and _are_distinct(others[0].labels, others[1].labels):
-            fields, names = sorted(others[:2], key=lambda at: (wanted_field not in at.labels, len(set(at.labels))))
-            if len(set(fields.labels)) > 1:
-                return names, fields
-        return others[0], fields
-    return levels[0], None
+    others = [level for level in levels if level is not fields]
+    if not others:
+        return levels[0], None
+    if naming := [level for level in others if _are_distinct(level.labels, (fields or level).labels)]:
+        return _likeliest(grid, naming), fields
+    if not fields and len(others) > 1 and _are_distinct(others[0].labels, others[1].labels):
+        fields, names = sorted(others[:2], key=lambda at: (wanted_field not in at.labels, len(set(at.labels))))
+        return names, fields
+    return others[0], fields
 
 
 def name_unlabelled(count: int, assets: Sequence[str] | None, grid: Grid) -> Sequence[str]:
@@ -73,6 +72,19 @@ def name_unlabelled(count: int, assets: Sequence[str] | None, grid: Grid) -> Seq
         found = f"the file has {counted(count, 'asset')} with no names, and assets lists {len(assets):,}"
         raise InputError("/assets", f"{found}; name each, in the file's order")
     return assets
+
+
+def _likeliest(grid: Grid, levels: list[Level]) -> Level:
+    """Of rows that could each name the assets: one of words, then one that also heads the dates, then the nearest."""
+
+    def doubt(level: Level) -> tuple[bool, bool]:
+        corner = str(grid.cells[level.row, grid.filled[level.row].argmax()])
+        return not any(map(is_word, level.labels)), plain(corner) not in DATES
+
+    chosen = min(levels, key=doubt)
+    if len(levels) > 1:
+        grid.warnings.append(f"Several rows could name the assets; the one with {listed(chosen.labels, 3)} was used.")
+    return chosen
 
 
 def _holds_figures(grid: Grid, row: int, columns: Integers) -> bool:

@@ -74,7 +74,7 @@ def _undated(grid: Grid, table: Table, columns: Integers) -> tuple[Integers, Int
 
 
 def _row_numbers(grid: Grid, rows: Integers, column: int) -> Integers | None:
-    """The column's values, if they count up or down by one."""
+    """The column's values, if they are whole numbers with no heading, or count up or down by one."""
     texts = grid.cells[rows, column].tolist()
     if not all(text.isdecimal() and len(text) < 10 for text in texts):
         return None

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from service.inputs.dates import split_date
 from service.inputs.errors import InputError, listed, quoted
 from service.inputs.files.grid import Grid, is_word
 from service.inputs.files.header import Level, names_and_fields
-from service.inputs.files.vocabulary import FIELDS, SYMBOLS, choose_figure, plain
+from service.inputs.files.vocabulary import DATES, FIELDS, SYMBOLS, choose_figure, plain
 from worker.engine.arrays import Flags, Integers
 
 _KNOWN = FIELDS.union(SYMBOLS)
@@ -46,12 +47,13 @@ def find_layout(
         if headings.count(chosen) > 1:
             raise InputError(grid.pointer, f"two columns are headed {quoted(chosen)}; rename one")
         return Long(columns[symbols], columns[headings.index(chosen)])
-    if is_text.any():
-        skipped = listed([headings[at] or f"column {columns[at] + 1}" for at in np.flatnonzero(is_text)])
-        grid.warnings.append(f"Left out for holding text and no number: {skipped}.")
-    if is_text.all():
+    is_other = is_text | [_is_date_part(grid, rows, *pair) for pair in zip(columns, headings, strict=True)]
+    if is_other.all():
         raise InputError(grid.pointer, _NO_NUMBERS)
-    kept = np.flatnonzero(~is_text)
+    if is_other.any():
+        skipped = listed([headings[at] or f"column {columns[at] + 1}" for at in np.flatnonzero(is_other)])
+        grid.warnings.append(f"Left out for holding text or part of a date: {skipped}.")
+    kept = np.flatnonzero(~is_other)
     levels = [Level(row, [labels[at] for at in kept]) for row, labels in levels]
     return _wide(grid, rows, columns[kept], levels, figure)
 
@@ -74,6 +76,9 @@ def _wide(grid: Grid, rows: Integers, columns: Integers, levels: list[Level], fi
             "and check that no number holds the delimiter"
         )
         raise grid.refusal(rows[grid.filled[rows, column].argmax()], column, detail)
+    for label, column in zip(names.labels, columns, strict=True):
+        if plain(label) in DATES and split_date(str(grid.cells[rows[0], column])):
+            raise grid.refusal(names.row, column, "this is a second column of dates; line the assets up on the first")
     if not fields:
         return Wide(names.labels, columns)
     chosen = choose_figure(grid, fields.labels, figure)
@@ -86,7 +91,12 @@ def _wide(grid: Grid, rows: Integers, columns: Integers, levels: list[Level], fi
 def _has_words(grid: Grid, rows: Integers, column: int) -> bool:
     texts = grid.cells[rows[grid.filled[rows, column]], column]
     sample = texts[:: len(texts) // _ROWS_SAMPLED + 1].tolist()
-    return any(is_word(text) and not _DECIMALS.search(text) for text in sample)
+    return any(is_word(text) and not _DECIMALS.search(text) and not split_date(text) for text in sample)
+
+
+def _is_date_part(grid: Grid, rows: Integers, column: int, heading: str) -> bool:
+    """Such as a column of years. The heading alone does not tell: DAY and YEAR are tickers."""
+    return plain(heading) in DATES and all(text.isdecimal() and len(text) <= 4 for text in grid.labels(rows, column))
 
 
 def _symbol_position(
