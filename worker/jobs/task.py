@@ -19,7 +19,6 @@ log = logging.getLogger(__name__)
 
 
 def run(attempt: Attempt, options: SolverOptions) -> None:
-    """Queued jobs name this function, so it keeps its name across releases."""
     worker_pid = os.getppid()
 
     def is_orphaned() -> bool:

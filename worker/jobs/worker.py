@@ -34,6 +34,7 @@ from worker.jobs.lifeline import die_with_parent
 from worker.jobs.logs import log_context
 from worker.jobs.record import JobError
 from worker.jobs.settings import Settings
+from worker.jobs.store import TASK
 
 log = logging.getLogger(__name__)
 
@@ -119,7 +120,8 @@ class JobWorker(Worker):
         with log_context(job_id=job.id):
             log.info("job started", extra={"attempt": record.attempts, "method": record.options.method})
             self.set_state(WorkerStatus.BUSY)
-            job.args = (attempt, record.options)
+            # The whole call is set here, so nothing in the store can choose the code that runs.
+            job.func_name, job.instance, job.args, job.kwargs = TASK, None, (attempt, record.options), {}
             if exit_code := self._run_horse(job, queue, attempt):
                 self._settle(attempt, exit_code)
             self.set_state(WorkerStatus.IDLE)
