@@ -57,13 +57,19 @@ def install_handlers(app: FastAPI) -> None:
         return problem_response(refusal_of([_parameter_fault(detail) for detail in error.errors()]).problem)
 
     @app.exception_handler(HTTPException)
-    async def on_no_route(_: Request, error: HTTPException) -> Response:
+    async def on_no_route(request: Request, error: HTTPException) -> Response:
         if error.status_code != Kind.METHOD_NOT_ALLOWED.status:
             return problem_response(problem(Kind.NOT_FOUND, "there is no such route; /docs lists them").problem)
         details = problem(Kind.METHOD_NOT_ALLOWED, "this route does not take that method; see the Allow header").problem
         response = problem_response(details)
-        response.headers.update(error.headers or {})
+        response.headers["Allow"] = _documented_methods(request) or (error.headers or {}).get("Allow", "GET")
         return response
+
+
+def _documented_methods(request: Request) -> str:
+    """The router names only the methods of the first route that has this path."""
+    path = getattr(request.scope.get("route"), "path", None)
+    return ", ".join(sorted(request.app.openapi()["paths"].get(path, ()))).upper()
 
 
 def _parameter_fault(detail: Any) -> Fault:

@@ -35,6 +35,7 @@ TAGS = [
 ]
 
 _REFERENCE = "#/components/schemas/{model}"
+_UPLOAD = "Upload"
 _FILES = {
     "prices": "A history of prices, as CSV or xlsx.",
     "returns": "A history of returns, as CSV or xlsx.",
@@ -49,15 +50,8 @@ def json_body(model: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any
 
 
 def upload_body() -> dict[str, Any]:
-    files = {name: {"type": "string", "format": "binary", "description": text} for name, text in _FILES.items()}
-    form = {
-        "title": "Upload",
-        "type": "object",
-        "properties": {**files, "options": _refer_to(UploadOptions)},
-        "additionalProperties": False,
-    }
-    content = {MULTIPART: {"schema": form, "encoding": {"options": {"contentType": JSON}}}}
-    return {"requestBody": {"required": True, "content": content}}
+    form = {"schema": {"$ref": _REFERENCE.format(model=_UPLOAD)}, "encoding": {"options": {"contentType": JSON}}}
+    return {"requestBody": {"required": True, "content": {MULTIPART: form}}}
 
 
 def complete_schema(app: FastAPI) -> None:
@@ -68,9 +62,7 @@ def complete_schema(app: FastAPI) -> None:
         document = generate()
         schemas = document["components"]["schemas"]
         if JobRequest.__name__ not in schemas:
-            models = (JobRequest, UploadOptions, OrdersRequest, ProblemDetails)
-            _, added = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)
-            document["components"]["schemas"] = dict(sorted({**added["$defs"], **schemas}.items()))
+            document["components"]["schemas"] = dict(sorted({**_body_schemas(), **schemas}.items()))
             _tidy(document)
         return document
 
@@ -79,6 +71,20 @@ def complete_schema(app: FastAPI) -> None:
 
 def render(app: FastAPI) -> str:
     return json.dumps(app.openapi(), indent=2, ensure_ascii=False) + "\n"
+
+
+def _body_schemas() -> dict[str, Any]:
+    models = (JobRequest, UploadOptions, OrdersRequest, ProblemDetails)
+    _, found = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)
+    files = {name: {"type": "string", "format": "binary", "description": text} for name, text in _FILES.items()}
+    upload = {
+        "title": _UPLOAD,
+        "description": "The parts of an upload.",
+        "type": "object",
+        "properties": {**files, "options": _refer_to(UploadOptions)},
+        "additionalProperties": False,
+    }
+    return {**found["$defs"], _UPLOAD: upload}
 
 
 def _refer_to(model: type[BaseModel]) -> dict[str, str]:

@@ -41,7 +41,7 @@ def symmetrise(matrix: Labelled) -> list[str]:
     if np.array_equal(values, values.T):
         return []
     differences = _in_correlations(np.abs(values - values.T), values)
-    column, row = divmod(int(differences.argmax()), len(values))
+    row, column = _largest_cell(differences)
     found = (
         f"the entry for {matrix.pair(row, column)} is {values[row, column]:.9g}, "
         f"but that for {matrix.pair(column, row)} is {values[column, row]:.9g}"
@@ -57,16 +57,17 @@ def symmetrise(matrix: Labelled) -> list[str]:
     return [f"The matrix is slightly asymmetric, so its two triangles were averaged: at worst {found}."]
 
 
-def check_semidefinite(matrix: Labelled) -> list[str]:
-    """Refuse a symmetric matrix that gives some mix of assets a negative variance. Returns warnings.
+def is_semidefinite(values: Floats) -> bool:
+    """A Cholesky factorisation settles this in a small part of the time that eigenvalues would take."""
+    return _negative_mix(values, _noise(values)) is None
 
-    A Cholesky factorisation settles this in a small part of the time that eigenvalues would take.
-    """
+
+def check_semidefinite(matrix: Labelled) -> list[str]:
+    """Refuse a symmetric matrix that gives some mix of assets a negative variance. Returns warnings."""
     values = matrix.values
-    noise = _ARITHMETIC_NOISE * _deviations(values) ** 2
-    if _negative_mix(values, noise) is None:
+    if is_semidefinite(values):
         return []
-    shift = noise + rounding_allowance(values)
+    shift = _noise(values) + rounding_allowance(values)
     if (mix := _negative_mix(values, shift)) is not None:
         _check_pairs(matrix, shift)
         culprits = listed([matrix.names[asset] for asset in np.argsort(-np.abs(mix)) if abs(mix[asset]) > 1e-9])
@@ -92,7 +93,7 @@ def _check_pairs(matrix: Labelled, shift: Floats) -> None:
     values = matrix.values
     deviations = np.sqrt(values.diagonal() + shift)
     correlations = np.abs(values) / deviations / deviations[:, None]
-    column, row = divmod(int(correlations.argmax()), len(values))
+    row, column = _largest_cell(correlations)
     if correlations[row, column] > 1 + _ARITHMETIC_NOISE:
         most = np.sqrt(values[row, row] * values[column, column])
         raise matrix.refusal_at(
@@ -116,11 +117,21 @@ def _negative_mix(values: Floats, shift: Floats) -> Floats | None:
     return np.append(hedge, -1.0)
 
 
+def _largest_cell(entries: Floats) -> tuple[int, int]:
+    """Of a symmetric matrix, in its lower triangle."""
+    cell = divmod(int(entries.argmax()), len(entries))
+    return max(cell), min(cell)
+
+
 def _in_correlations(entries: Floats, values: Floats) -> Floats:
     deviations = _deviations(values)
     entries /= deviations
     entries /= deviations[:, None]
     return entries
+
+
+def _noise(values: Floats) -> Floats:
+    return _ARITHMETIC_NOISE * _deviations(values) ** 2
 
 
 def _deviations(values: Floats) -> Floats:

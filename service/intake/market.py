@@ -8,7 +8,7 @@ import numpy as np
 from service import inputs
 from service.inputs import GivenMatrix, InputSummary, Limits, Market, named
 from service.inputs.risk_models import _names
-from service.intake.covariance import Labelled, check_semidefinite, symmetrise
+from service.intake.covariance import Labelled, check_semidefinite, is_semidefinite, symmetrise
 from service.models.problem import pointer_to, refusal
 from service.models.request import JobOptions, JobRequest, UploadOptions
 
@@ -67,7 +67,7 @@ def _from_covariance(means: inputs.Vector, risk: inputs.Matrix, assets: list[str
 def _checked(market: Market, request: JobOptions, written: inputs.Matrix | None = None) -> Market:
     """`written` is the matrix as the body has it, if a pointer can lead into it."""
     _check_scale(market)
-    covariance, summary, warnings = market.covariance, market.summary, list(market.warnings)
+    covariance, warnings = market.covariance, list(market.warnings)
     if market.given is not None:
         matrix = _labelled(market.given, written)
         warnings += symmetrise(matrix)
@@ -75,15 +75,18 @@ def _checked(market: Market, request: JobOptions, written: inputs.Matrix | None 
             covariance = (covariance + covariance.T) / 2
         if not request.repair_covariance:
             warnings += check_semidefinite(matrix)
-    if request.repair_covariance:
-        covariance, repair = inputs.repair_covariance(covariance)
-        summary = summary.model_copy(update={"repair": repair})
-        if repair.distance:
-            warnings.append(
-                f"The covariance was repaired, which moved it by {repair.relative_distance:.3g} of its norm."
-            )
     warnings += inputs.plausibility_warnings(market.means, covariance)
-    return replace(market, covariance=covariance, summary=summary, warnings=tuple(dict.fromkeys(warnings)), given=None)
+    market = replace(market, covariance=covariance, warnings=tuple(dict.fromkeys(warnings)), given=None)
+    return _repaired(market) if request.repair_covariance else market
+
+
+def _repaired(market: Market) -> Market:
+    repair = inputs.Repair(distance=0, relative_distance=0, largest_change=0)
+    if not is_semidefinite(market.covariance):
+        covariance, repair = inputs.repair_covariance(market.covariance)
+        warning = f"The covariance was repaired, which moved it by {repair.relative_distance:.3g} of its norm."
+        market = replace(market, covariance=covariance, warnings=(*market.warnings, warning))
+    return replace(market, summary=market.summary.model_copy(update={"repair": repair}))
 
 
 def _labelled(given: GivenMatrix, written: inputs.Matrix | None) -> Labelled:

@@ -20,11 +20,14 @@ def rounding_allowance(matrix: Floats) -> Floats:
     sum of squares instead.
     """
     digits, last_place = _digits_shown(matrix)
+    is_correlation = (matrix.diagonal() == 1).all()
     allowance = np.empty(len(matrix))
     for index, row in enumerate(matrix):
         with np.errstate(divide="ignore"):
             places = np.maximum(np.floor(np.log10(np.abs(row))) + 1 - digits, last_place)
         errors = 10.0**places / 2
+        if is_correlation:
+            errors[index] = 0
         allowance[index] = min(errors.sum(), 3 * np.linalg.norm(errors))
     return allowance
 

@@ -9,6 +9,7 @@ from service.models.base import Name, Names, RequestModel, Share, Shares, Shares
 MAX_GROUPS = 500
 
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
+Cost = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class CountRange(RequestModel):
@@ -59,8 +60,6 @@ class RebalanceRule(RequestModel):
     """Weights by name. They may break the constraints, and may sum to less than 1: the rest is cash."""
     max_turnover: Share | None = None
     """A limit on half the sum of the absolute changes in weight."""
-    transaction_cost: Annotated[float, Field(ge=0)] | dict[str, Annotated[float, Field(ge=0)]] = Field(
-        default_factory=float, examples=[0.001]
-    )
+    transaction_cost: Cost | dict[str, Cost] = Field(default_factory=float, examples=[0.001])
     """The cost of each unit of weight bought or sold, in the unit of the returns: a number, or an object by name
     (the rest cost nothing). `expected_return` is then net of cost."""

@@ -1,0 +1,56 @@
+"""A small request, and ways to run one and to read a refusal."""
+
+import copy
+import json
+
+from service.api.settings import ApiSettings
+from service.intake.accept import read_json
+from service.intake.size import full_limits
+
+JSON = {"Content-Type": "application/json"}
+WAIT = {"Prefer": "wait=50"}
+SMALL = {
+    "assets": ["A", "B", "C"],
+    "expected_returns": [0.05, 0.08, 0.12],
+    "covariance": [[0.02, 0.004, 0.0], [0.004, 0.05, 0.012], [0.0, 0.012, 0.11]],
+}
+
+
+def small(**fields):
+    """`SMALL` with these fields, or without those that are None."""
+    return {name: value for name, value in (copy.deepcopy(SMALL) | fields).items() if value is not None}
+
+
+def take_in(request):
+    """Read a request as the service does, with no store."""
+    settings = ApiSettings.model_construct()
+    body = request if isinstance(request, bytes) else json.dumps(request).encode()
+    return read_json("client", body, settings, full_limits(settings))
+
+
+def succeeded(response):
+    assert response.status_code == 202, response.text
+    assert response.json()["status"] == "succeeded", response.text
+    return response.json()
+
+
+def solve(client, request):
+    return succeeded(client.post("/v1/jobs", json=request, headers=WAIT))
+
+
+def fetch(client, job, route, **query):
+    response = client.get(job["links"][route], params=query)
+    assert response.status_code == 200, response.text
+    return response.json()
+
+
+def problem_of(response, status, kind):
+    assert response.status_code == status, response.text
+    assert response.headers["content-type"] == "application/problem+json"
+    problem = response.json()
+    assert (problem["status"], problem["type"]) == (status, f"urn:hopfront:problem:{kind}")
+    return problem
+
+
+def pointers(response, kind="invalid-request"):
+    return [fault["pointer"] for fault in problem_of(response, 422, kind)["errors"]]
