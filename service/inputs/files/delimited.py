@@ -68,8 +68,6 @@ def _rows(text: str, delimiter: str, pointer: str, limits: Limits) -> Iterator[l
         for row in reader:
             if reader.line_num > line and any(swallowed_row.search(cell) for cell in row if len(cell.splitlines()) > 1):
                 raise csv.Error
-            while row and not row[-1]:
-                row.pop()
             yield row
             line = reader.line_num + 1
     except csv.Error:

@@ -17,6 +17,8 @@ Texts = NDArray[Any]
 
 BLOCK_CELLS = 100_000
 """Work goes by blocks, so that few Python strings exist at once and other threads get their turn."""
+# One stray cell far to the right would otherwise turn a small file into a huge grid.
+_MOST_PADDING = 20
 
 MISSING_WORDS = frozenset({
     "", "-", "--", "---", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "n.a", "nd", "#n/a", "#n/a n/a", "#na", "#nv",
@@ -84,19 +86,24 @@ def blocks(rows: int, columns: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, rows, step))
 
 
-def gather(rows: Iterable[Sequence[str]], pointer: str, limits: Limits) -> Texts:
+def gather(rows: Iterable[list[str]], pointer: str, limits: Limits) -> Texts:
     """Pad the rows to one width, refusing as soon as they pass the limits."""
     done: list[Texts] = []
-    pending: list[Sequence[str]] = []
-    count = width = 0
+    pending: list[list[str]] = []
+    count = width = pending_width = given = 0
     for count, row in enumerate(rows, 1):
-        width = max(width, len(row))
+        given += len(row)
+        while row and not row[-1]:
+            row.pop()
+        width, pending_width = max(width, len(row)), max(pending_width, len(row))
         limits.check_table(count, width, pointer)
+        if len(pending) * pending_width >= BLOCK_CELLS:
+            done.append(_padded(pending))
+            pending, pending_width = [], len(row)
         pending.append(row)
-        if len(pending) * width >= BLOCK_CELLS:
-            done.append(_padded(pending, width))
-            pending = []
-    done.append(_padded(pending, width))
+    if count * width > BLOCK_CELLS + _MOST_PADDING * given:
+        raise InputError(pointer, f"a few rows reach column {width:,}, far beyond the rest; remove their stray cells")
+    done.append(_padded(pending))
     cells = np.zeros((count, width), dtype=np.dtypes.StringDType())
     while done:
         block = done.pop()
@@ -105,6 +112,7 @@ def gather(rows: Iterable[Sequence[str]], pointer: str, limits: Limits) -> Texts
     return cells
 
 
-def _padded(rows: Sequence[Sequence[str]], width: int) -> Texts:
+def _padded(rows: Sequence[Sequence[str]]) -> Texts:
+    width = max(map(len, rows), default=0)
     padded = [[*map(str.strip, row), *[""] * (width - len(row))] for row in rows]
     return np.array(padded, dtype=np.dtypes.StringDType()).reshape(len(rows), width)
