@@ -2,14 +2,22 @@
 
 import math
 
-import numpy as np
-
 from worker.engine.draws import below, uniform
 from worker.engine.jit import inner
-from worker.engine.paper.search import Search, Solutions, copy, evaluate, move, new_solutions, spend, start_from_best
+from worker.engine.paper.search import (
+    CURRENT,
+    TRIAL,
+    Search,
+    Solutions,
+    copy,
+    evaluate,
+    move,
+    new_solutions,
+    spend,
+    start_from_best,
+)
 
 _COOLING = 0.95
-_CURRENT, _TRIAL = np.arange(2)
 
 
 def annealing(search: Search) -> None:
@@ -20,16 +28,16 @@ def annealing(search: Search) -> None:
 def _anneal(search: Search, solutions: Solutions) -> None:
     """Make 2N random moves at each temperature, for as many temperatures as the budget allows."""
     stream = search.stream
-    start_from_best(search, solutions, _CURRENT, _TRIAL)
-    temperature = abs(solutions.scores[_CURRENT]) / 10
+    start_from_best(search, solutions)
+    temperature = abs(solutions.scores[CURRENT]) / 10
     while True:
         for _ in range(2 * len(search.deck)):
             if not spend(search):
                 return
-            copy(solutions, _CURRENT, _TRIAL)
-            move(search, solutions, _TRIAL, below(stream, len(search.weights)), uniform(stream) < 0.5)
-            rise = evaluate(search, solutions, _TRIAL) - solutions.scores[_CURRENT]
+            copy(solutions, CURRENT, TRIAL)
+            move(search, solutions, TRIAL, below(stream, len(search.weights)), uniform(stream) < 0.5)
+            rise = evaluate(search, solutions, TRIAL) - solutions.scores[CURRENT]
             # Accepts with probability exp(−rise / temperature), without dividing by a temperature of zero.
             if rise <= -temperature * math.log(1 - uniform(stream)):
-                copy(solutions, _TRIAL, _CURRENT)
+                copy(solutions, TRIAL, CURRENT)
         temperature *= _COOLING

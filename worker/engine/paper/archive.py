@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.engine.arrays import Flags, Floats, Integers
-from worker.engine.errors import TooLargeError
 from worker.engine.jit import inner
+from worker.engine.paper.nested import nested
 
-MAX_PORTFOLIOS = 50_000
-MAX_WEIGHTS = 5_000_000
+# A long search finds hundreds of thousands of portfolios, most of them all but equal. A full archive is thinned.
+MAX_PORTFOLIOS = 10_000
+MAX_WEIGHTS = 1_000_000
 
 
 class Archive(NamedTuple):
@@ -21,7 +22,7 @@ class Archive(NamedTuple):
     rows: Integers
     """The rows in use, by rising return, and then the free ones."""
     size: Integers
-    overflowed: Flags
+    thinned: Flags
 
 
 def new_archive(offers: int, count: int) -> Archive:
@@ -34,23 +35,20 @@ def new_archive(offers: int, count: int) -> Archive:
         weights=np.empty((capacity, count)),
         rows=np.arange(capacity),
         size=np.zeros(1, dtype=np.int64),
-        overflowed=np.zeros(1, dtype=np.bool_),
+        thinned=np.zeros(1, dtype=np.bool_),
     )
 
 
 def used_rows(archive: Archive) -> Integers:
-    """By rising return. Raises if a portfolio had to be turned away for lack of room."""
-    if archive.overflowed[0]:
-        raise TooLargeError(
-            f"the search found more than {len(archive.rows):,} non-dominated portfolios; lower repeats, population or "
-            "evaluations, raise lambda_step, or use hopfield_refined, which returns the curve itself"
-        )
+    """By rising return."""
     return archive.rows[: archive.size[0]]
 
 
 @inner
 def offer(archive: Archive, expected_return: float, variance: float, assets: Integers, weights: Floats) -> None:
     """Add a portfolio unless one as good is there, and drop those that it beats."""
+    if archive.size[0] == len(archive.rows):
+        _thin(archive)
     rows, size = archive.rows, archive.size[0]
     place = _first_with_return(archive, expected_return)
     if place < size and archive.variances[rows[place]] <= variance:
@@ -60,11 +58,8 @@ def offer(archive: Archive, expected_return: float, variance: float, assets: Int
     while place > 0 and archive.variances[rows[place - 1]] >= variance:
         place -= 1
         size -= 1
-        _move(rows, place, size)
-    if size == len(rows):
-        archive.overflowed[0] = True
-        return
-    _move(rows, size, place)
+        _send_to_back(rows[place : size + 1])
+    _bring_to_front(rows[place : size + 1])
     archive.size[0] = size + 1
     row = rows[place]
     archive.returns[row], archive.variances[row] = expected_return, variance
@@ -74,11 +69,12 @@ def offer(archive: Archive, expected_return: float, variance: float, assets: Int
 
 @inner
 def absorb(archive: Archive, other: Archive) -> None:
+    archive.thinned[0] |= other.thinned[0]
     for row in other.rows[: other.size[0]]:
         offer(archive, other.returns[row], other.variances[row], other.assets[row], other.weights[row])
 
 
-@inner
+@nested
 def _first_with_return(archive: Archive, least: float) -> int:
     low, high = 0, archive.size[0]
     while low < high:
@@ -90,12 +86,30 @@ def _first_with_return(archive: Archive, least: float) -> int:
     return low
 
 
-@inner
-def _move(rows: Integers, source: int, target: int) -> None:
-    """Take an entry out and put it back elsewhere, shifting those between."""
-    moved = rows[source]
-    for place in range(source, target):
+@nested
+def _thin(archive: Archive) -> None:
+    """Free half the rows or more: keep both ends, and one portfolio in each of many equal ranges of return."""
+    rows, returns = archive.rows, archive.returns
+    lowest, highest = returns[rows[0]], returns[rows[-1]]
+    kept, last_range = 0, -1
+    for place in range(len(rows)):
+        its_range = int((returns[rows[place]] - lowest) / (highest - lowest) * (len(rows) // 2 - 1))
+        if its_range > last_range or place == len(rows) - 1:
+            rows[kept], rows[place] = rows[place], rows[kept]
+            kept, last_range = kept + 1, its_range
+    archive.size[0], archive.thinned[0] = kept, True
+
+
+@nested
+def _send_to_back(rows: Integers) -> None:
+    first = rows[0]
+    for place in range(len(rows) - 1):
         rows[place] = rows[place + 1]
-    for place in range(source, target, -1):
-        rows[place] = rows[place - 1]
-    rows[target] = moved
+    rows[-1] = first
+
+
+@nested
+def _bring_to_front(rows: Integers) -> None:
+    carried = rows[-1]
+    for place in range(len(rows)):
+        rows[place], carried = carried, rows[place]

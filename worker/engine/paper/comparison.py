@@ -3,7 +3,7 @@
 `Comparison` is the JSON shape of `Frontier.comparison`. Every share is a fraction, from 0 to 1.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -38,7 +38,7 @@ class MethodComparison(TypedDict):
     evaluations: int | None
     """Portfolios evaluated, as the paper counts them. None for `hopfield_refined`."""
     persistence: float | None
-    """The share of those that are on the method's own frontier. None without evaluations."""
+    """The share of those that are on the method's own frontier. None without evaluations, or if it was thinned."""
     survival: float | None
     """The share of its own frontier that is on the merged one. None if it found nothing."""
     contribution: float
@@ -71,7 +71,12 @@ def merge(found: Mapping[Method, Points]) -> dict[Method, Integers]:
     return {method: np.flatnonzero(part) for method, part in zip(found, np.split(survives, ends[:-1]), strict=True)}
 
 
-def compare(found: Mapping[Method, Points], evaluations: Mapping[Method, int], standard: Curve | None) -> Comparison:
+def compare(
+    found: Mapping[Method, Points],
+    evaluations: Mapping[Method, int],
+    standard: Curve | None,
+    thinned: Collection[Method] = (),
+) -> Comparison:
     """Measure each method's own frontier, and its part of the merged one."""
     survivors = {method: found[method].take(positions) for method, positions in merge(found).items()}
     merged = Points(*map(np.concatenate, zip(*survivors.values(), strict=True)))
@@ -82,7 +87,7 @@ def compare(found: Mapping[Method, Points], evaluations: Mapping[Method, int], s
         return MethodComparison(
             method=method,
             evaluations=evaluated,
-            persistence=min(before / evaluated, 1.0) if evaluated else None,
+            persistence=min(before / evaluated, 1.0) if evaluated and method not in thinned else None,
             survival=after / before if before else None,
             contribution=after / len(merged.returns),
             before_merge=measure(found[method], standard),

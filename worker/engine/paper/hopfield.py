@@ -8,7 +8,17 @@ import numpy as np
 from worker.engine.arrays import Floats, Integers
 from worker.engine.draws import below
 from worker.engine.jit import inner, vectorised
-from worker.engine.paper.search import Search, Solutions, evaluate, new_solutions, populate, replace_worst, spend
+from worker.engine.paper.nested import nested
+from worker.engine.paper.search import (
+    Search,
+    Solutions,
+    evaluate,
+    isolated,
+    new_solutions,
+    populate,
+    replace_worst,
+    spend,
+)
 
 # Stands in for the infinite gain at f = 0, and ends the schedule before it overflows.
 _MAX_GAIN = 1e300
@@ -41,7 +51,8 @@ class Network(NamedTuple):
 
 def hopfield(search: Search, population: int, reading: Reading) -> None:
     size = len(search.deck)
-    network = Network(np.empty(size), np.empty(size), np.empty(size), np.empty(size, dtype=np.int64))
+    outputs, exposures, steps = (isolated(np.zeros(size)) for _ in range(3))
+    network = Network(outputs, exposures, steps, isolated(np.arange(size)))
     _breed(search, new_solutions(population + 1, search), network, reading)
 
 
@@ -50,10 +61,7 @@ def _breed(search: Search, solutions: Solutions, network: Network, reading: Read
     """The last row of `solutions` is the candidate, and the others are the population."""
     population = candidate = len(solutions.scores) - 1
     search.spent[0] = populate(search, solutions, population)
-    least = math.inf
-    for score in solutions.scores:
-        least = min(least, score)
-    gain = min(abs(10 / least), _MAX_GAIN)
+    gain = min(abs(10 / search.best[0]), _MAX_GAIN)
     while True:
         _set_steps(search, network, gain, reading.step)
         for _ in range(2 * len(network.neurons)):
@@ -71,14 +79,14 @@ def _breed(search: Search, solutions: Solutions, network: Network, reading: Read
         gain = min(gain / 0.95, _MAX_GAIN)
 
 
-@inner
+@nested
 def _set_steps(search: Search, network: Network, gain: float, share: float) -> None:
     for neuron in range(len(network.steps)):
         self_weight = 2 * search.aversion * search.market.covariance[neuron, neuron]
         network.steps[neuron] = min(1.0, share * 2 / (1 + gain * abs(self_weight)))
 
 
-@inner
+@nested
 def _load(search: Search, network: Network, solutions: Solutions, row: int, outside_start: float) -> None:
     """Start all N neurons from a member of the population."""
     floors, outputs = search.market.floors, network.outputs
@@ -92,7 +100,7 @@ def _load(search: Search, network: Network, solutions: Solutions, row: int, outs
             _add(network.exposures, search.market.covariance[neuron], output)
 
 
-@inner
+@nested
 def _settle_and_prune(search: Search, network: Network, gain: float, reading: Reading) -> bool:
     """Follow the dynamics and prune by turns, down to K settled neurons. False if time ran out first."""
     alive = len(network.neurons)
@@ -107,7 +115,7 @@ def _settle_and_prune(search: Search, network: Network, gain: float, reading: Re
     return False
 
 
-@vectorised
+@nested
 def _sweep(search: Search, network: Network, alive: int, gain: float) -> float:
     """Update as many random neurons as are alive, one at a time, by equation 12. Returns the largest change."""
     market, aversion = search.market, search.aversion
@@ -124,7 +132,7 @@ def _sweep(search: Search, network: Network, alive: int, gain: float) -> float:
     return largest
 
 
-@vectorised
+@nested
 def _prune(covariance: Floats, network: Network, alive: int) -> None:
     """Remove the neuron of smallest output."""
     neurons, outputs = network.neurons, network.outputs

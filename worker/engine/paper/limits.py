@@ -8,6 +8,9 @@ from worker.engine.problem import Problem
 
 Part = Literal["cardinality", "must_hold", "groups", "rebalance", "benchmark"]
 
+_MEAN_SWEEPS = 3.2
+_SETTING_UP = 200_000
+
 
 class Unsupported(NamedTuple):
     part: Part
@@ -64,9 +67,13 @@ def too_slow(problem: Problem, options: SolverOptions, allowed_seconds: float) -
 def search_seconds(method: Method, size: int, count: int, options: SolverOptions) -> float:
     """One λ of one repeat. The coefficients are nanoseconds, fitted to the kernels' CPU time."""
     evaluations = budget.evaluations(method, size, options)
-    each = 100 + 20 * count + count**2
+    # A pair of held assets costs more as the covariance outgrows the processor's caches.
+    evaluation = 200 + 15 * count + count**2 * min(0.5 + size / 800, 4)
     if method == "hopfield":
-        each += size**2 * (20 + size // 10)
+        updates = _MEAN_SWEEPS * (size + count) * (size - count + 1) / 2
+        work = evaluations * (evaluation + updates * (30 + size / 10) + 0.7 * options.population)
+    elif method == "genetic":
+        work = (evaluations + budget.GENETIC_POPULATION) * (evaluation + 400 + count**2 * 0.8)
     else:
-        evaluations += budget.GENETIC_POPULATION if method == "genetic" else budget.RANDOM_STARTS
-    return 1e-9 * evaluations * each
+        work = (evaluations + budget.RANDOM_STARTS) * evaluation
+    return 1e-9 * (work + _SETTING_UP)

@@ -54,7 +54,8 @@ def solve_by_paper(problem: Problem, options: SolverOptions, run: Run) -> Fronti
         return assemble(problem, sets[options.method].segments, standard, is_whole)
     points = {method: points for method, (_, points) in sets.items()}
     evaluations = {method: findings.evaluations for method, findings in found.items()}
-    comparison = compare(points, evaluations, standard if is_whole else None)
+    thinned = [method for method, findings in found.items() if findings.archive.thinned[0]]
+    comparison = compare(points, evaluations, standard if is_whole else None, thinned)
     return replace(assemble(problem, _merged(sets), standard, is_whole), comparison=dict(comparison))
 
 

@@ -1,17 +1,23 @@
 """What the four heuristics share at one value of λ: solutions, their evaluation, random starts and the move."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from worker.engine.arrays import Flags, Floats, Integers
 from worker.engine.draws import Stream, below, uniform
-from worker.engine.jit import inner
 from worker.engine.paper.archive import Archive, offer
 from worker.engine.paper.budget import RANDOM_STARTS
 from worker.engine.paper.market import Market
+from worker.engine.paper.nested import nested
 from worker.engine.paper.repair import is_feasible, repair
+
+Number = TypeVar("Number", bound=np.generic)
+
+# The rows of a local search. They are NumPy integers, as numba compiles a callee again for each Python constant.
+CURRENT, TRIAL, CHOSEN = cast("list[int]", np.arange(3))
 
 
 class Search(NamedTuple):
@@ -25,6 +31,8 @@ class Search(NamedTuple):
     """One flag, which another thread raises when time is up."""
     stream: Stream
     archive: Archive
+    best: Floats
+    """The least objective so far, with its return and its variance."""
     deck: Integers
     """Every asset once, in any order."""
     weights: Floats
@@ -39,12 +47,20 @@ class Solutions(NamedTuple):
     scores: Floats
 
 
+def isolated(values: NDArray[Number]) -> NDArray[Number]:
+    """A copy that shares no cache line with other arrays, which would slow two threads that write to them."""
+    margin = 128 // values.itemsize
+    padded = np.empty(len(values) + 2 * margin, dtype=values.dtype)
+    padded[margin:-margin] = values
+    return padded[margin:-margin]
+
+
 def new_solutions(rows: int, search: Search) -> Solutions:
     shape = rows, len(search.weights)
     return Solutions(np.zeros(shape, dtype=np.int64), np.zeros(shape), np.full(rows, np.inf))
 
 
-@inner
+@nested
 def spend(search: Search) -> bool:
     """Take one evaluation from the budget, if there is one and time for it."""
     if search.stop[0] or search.spent[0] >= search.budget:
@@ -53,7 +69,7 @@ def spend(search: Search) -> bool:
     return True
 
 
-@inner
+@nested
 def evaluate(search: Search, solutions: Solutions, row: int) -> float:
     """Repair a solution in place, offer it to the archive and score it. An infeasible selection scores infinity."""
     market, weights = search.market, search.weights
@@ -71,11 +87,13 @@ def evaluate(search: Search, solutions: Solutions, row: int) -> float:
             variance += weights[slot] * (2 * exposure + weights[slot] * market.covariance[asset, asset])
         offer(search.archive, expected_return, variance, assets, weights)
         score = search.aversion * variance - (1 - search.aversion) * expected_return
+        if score < search.best[0]:
+            search.best[0], search.best[1], search.best[2] = score, expected_return, variance
     solutions.scores[row] = score
     return score
 
 
-@inner
+@nested
 def copy(solutions: Solutions, source: int, target: int) -> None:
     for slot in range(solutions.assets.shape[1]):
         solutions.assets[target, slot] = solutions.assets[source, slot]
@@ -83,7 +101,7 @@ def copy(solutions: Solutions, source: int, target: int) -> None:
     solutions.scores[target] = solutions.scores[source]
 
 
-@inner
+@nested
 def replace_worst(solutions: Solutions, newcomer: int) -> None:
     """Copy a feasible row over the worst of those before it, even if it is worse still."""
     worst, highest = 0, -math.inf
@@ -94,7 +112,7 @@ def replace_worst(solutions: Solutions, newcomer: int) -> None:
         copy(solutions, newcomer, worst)
 
 
-@inner
+@nested
 def populate(search: Search, solutions: Solutions, rows: int) -> int:
     """Make the first rows random solutions, and return how many there was time for: at least one."""
     for row in range(rows):
@@ -104,22 +122,23 @@ def populate(search: Search, solutions: Solutions, rows: int) -> int:
     return rows
 
 
-@inner
-def start_from_best(search: Search, solutions: Solutions, row: int, spare: int) -> None:
+@nested
+def start_from_best(search: Search, solutions: Solutions) -> None:
+    """Make the current row the best of many random solutions."""
     for _ in range(RANDOM_STARTS):
-        if _randomise(search, solutions, spare) < solutions.scores[row]:
-            copy(solutions, spare, row)
+        if _randomise(search, solutions, TRIAL) < solutions.scores[CURRENT]:
+            copy(solutions, TRIAL, CURRENT)
         if search.stop[0]:
             return
 
 
-@inner
+@nested
 def moved_share(floor: float, share: float, grows: bool) -> float:
     """Chang's move: a weight grows or shrinks by a tenth. Below zero, it has fallen under its floor."""
     return (1.1 if grows else 0.9) * (floor + share) - floor
 
 
-@inner
+@nested
 def move(search: Search, solutions: Solutions, row: int, slot: int, grows: bool) -> None:
     """Move one share. An asset that falls under its floor gives way to a random one, if any is left outside."""
     assets, shares = solutions.assets[row], solutions.shares[row]
@@ -129,7 +148,7 @@ def move(search: Search, solutions: Solutions, row: int, slot: int, grows: bool)
     shares[slot] = max(share, 0.0)
 
 
-@inner
+@nested
 def slot_of(assets: Integers, asset: int) -> int:
     """Where an asset is, or −1."""
     for slot in range(len(assets)):
@@ -138,7 +157,7 @@ def slot_of(assets: Integers, asset: int) -> int:
     return -1
 
 
-@inner
+@nested
 def outsider(search: Search, assets: Integers) -> int:
     """A random asset that is not among these. There must be one."""
     while True:
@@ -147,7 +166,7 @@ def outsider(search: Search, assets: Integers) -> int:
             return asset
 
 
-@inner
+@nested
 def _randomise(search: Search, solutions: Solutions, row: int) -> float:
     deck, assets = search.deck, solutions.assets[row]
     for slot in range(len(assets)):
@@ -159,7 +178,7 @@ def _randomise(search: Search, solutions: Solutions, row: int) -> float:
     return evaluate(search, solutions, row)
 
 
-@inner
+@nested
 def _vary_fallback(search: Search, assets: Integers) -> None:
     """Take the selection known to be feasible, and swap each asset for a random one where it stays so."""
     fallback = search.market.fallback

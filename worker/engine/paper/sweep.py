@@ -14,12 +14,12 @@ from worker.engine.draws import new_stream
 from worker.engine.options import Method, SolverOptions
 from worker.engine.paper import budget
 from worker.engine.paper.annealing import annealing
-from worker.engine.paper.archive import MAX_PORTFOLIOS, Archive, absorb, new_archive, used_rows
+from worker.engine.paper.archive import MAX_PORTFOLIOS, Archive, absorb, new_archive
 from worker.engine.paper.genetic import genetic
 from worker.engine.paper.hopfield import Reading, hopfield
 from worker.engine.paper.limits import search_seconds
 from worker.engine.paper.market import Market
-from worker.engine.paper.search import Search
+from worker.engine.paper.search import Search, isolated
 from worker.engine.paper.tabu import tabu
 from worker.engine.run import Run
 
@@ -38,7 +38,7 @@ class Task(NamedTuple):
 class Pending(NamedTuple):
     task: Task
     spent: Integers
-    future: Future[Archive | None]
+    future: Future[Search | None]
 
 
 @dataclass
@@ -59,14 +59,13 @@ def sweep(
     found = {
         method: Findings(new_archive(MAX_PORTFOLIOS, count), 0, []) for method in budget.heuristics(options.method)
     }
-    stop = np.array([run.out_of_time()])
+    stop = isolated(np.array([run.out_of_time()]))
     try:
-        for task, spent, archive in _Sweep(market, options, reading, stop).results(run):
-            findings = found[task.method]
-            findings.evaluations += spent
-            findings.best.append(_best(archive, task.aversion))
-            absorb(findings.archive, archive)
-            used_rows(findings.archive)
+        for method, search in _Sweep(market, options, reading, stop).results(run):
+            findings = found[method]
+            findings.evaluations += int(search.spent[0])
+            findings.best.append((search.best[1], search.best[2]))
+            absorb(findings.archive, search.archive)
     finally:
         stop[0] = True
     return found
@@ -79,8 +78,8 @@ class _Sweep:
     reading: Reading
     stop: Flags
 
-    def results(self, run: Run) -> Iterator[tuple[Task, int, Archive]]:
-        """Each search's evaluations and archive, in a fixed order, while watching the clock and the progress."""
+    def results(self, run: Run) -> Iterator[tuple[Method, Search]]:
+        """The finished searches, in a fixed order, while watching the clock and the progress."""
         size, count, options = len(self.market.means), len(self.market.fallback), self.options
         seconds = {method: search_seconds(method, size, count, options) for method in budget.heuristics(options.method)}
         total = sum(seconds.values()) * options.repeats * budget.lambda_count(options.lambda_step)
@@ -91,8 +90,8 @@ class _Sweep:
             if wait([pending[0].future], _POLL_SECONDS).done:
                 task, spent, future = pending.popleft()
                 done += worth[task.method] * int(spent[0])
-                if (archive := future.result()) is not None and archive.size[0]:
-                    yield task, int(spent[0]), archive
+                if search := future.result():
+                    yield task.method, search
                 pending.extend(islice(submitted, 0 if self.stop[0] else 1))
             if pending and run.out_of_time():
                 self.stop[0] = True
@@ -109,37 +108,33 @@ class _Sweep:
         return budget.evaluations(method, len(self.market.means), self.options)
 
     def _submit(self, run: Run, task: Task, is_first: bool) -> Pending:
-        spent = np.zeros(1, dtype=np.int64)
+        spent = isolated(np.zeros(1, dtype=np.int64))
         future = run.pool.submit(lambda: self._search(task, spent) if is_first or not self.stop[0] else None)
         return Pending(task, spent, future)
 
-    def _search(self, task: Task, spent: Integers) -> Archive:
+    def _search(self, task: Task, spent: Integers) -> Search:
         count, evaluations = len(self.market.fallback), self._budget(task.method)
+        stream = new_stream(self.options.seed, budget.HEURISTICS.index(task.method), task.repeat, task.position)
         search = Search(
             market=self.market,
             aversion=task.aversion,
             budget=evaluations,
             spent=spent,
             stop=self.stop,
-            stream=new_stream(self.options.seed, budget.HEURISTICS.index(task.method), task.repeat, task.position),
+            stream=isolated(stream),
             archive=new_archive(evaluations + budget.RANDOM_STARTS, count),
+            best=isolated(np.full(3, np.inf)),
             deck=np.arange(len(self.market.means)),
-            weights=np.empty(count),
+            weights=isolated(np.zeros(count)),
         )
         if task.method == "hopfield":
             hopfield(search, self.options.population, self.reading)
         else:
             {"genetic": genetic, "tabu": tabu, "annealing": annealing}[task.method](search)
-        return search.archive
+        return search
 
 
 def _coarse_to_fine(lambdas: Floats) -> list[int]:
     """Positions: both ends, then every 2ⁿ-th for falling n."""
     last = len(lambdas) - 1
     return [0, last, *sorted(range(1, last), key=lambda position: -(position & -position))]
-
-
-def _best(archive: Archive, aversion: float) -> tuple[float, float]:
-    rows = used_rows(archive)
-    row = rows[np.argmin(aversion * archive.variances[rows] - (1 - aversion) * archive.returns[rows])]
-    return float(archive.returns[row]), float(archive.variances[row])

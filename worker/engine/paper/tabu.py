@@ -6,11 +6,21 @@ import numpy as np
 
 from worker.engine.arrays import Integers
 from worker.engine.jit import inner
-from worker.engine.paper.search import Search, Solutions, copy, evaluate, move, new_solutions, spend, start_from_best
+from worker.engine.paper.search import (
+    CHOSEN,
+    CURRENT,
+    TRIAL,
+    Search,
+    Solutions,
+    copy,
+    evaluate,
+    move,
+    new_solutions,
+    spend,
+    start_from_best,
+)
 
 _TENURE = 7
-# NumPy integers, since numba compiles a callee again for each Python constant that it is given.
-_CURRENT, _TRIAL, _CHOSEN = np.arange(3)
 
 
 def tabu(search: Search) -> None:
@@ -20,22 +30,21 @@ def tabu(search: Search) -> None:
 @inner
 def _walk(search: Search, solutions: Solutions, tabu_until: Integers) -> None:
     """`tabu_until` holds, for each asset, the last step at which it may not shrink, and the last it may not grow."""
-    start_from_best(search, solutions, _CURRENT, _TRIAL)
-    best, step = solutions.scores[_CURRENT], 0
+    start_from_best(search, solutions)
+    step = 0
     while True:
         step += 1
-        least, moved, grew = math.inf, 0, 0
-        for slot, asset in enumerate(solutions.assets[_CURRENT]):
+        best, least, moved, grew = search.best[0], math.inf, 0, 0
+        for slot, asset in enumerate(solutions.assets[CURRENT]):
             for grows in range(2):
                 if not spend(search):
                     return
-                copy(solutions, _CURRENT, _TRIAL)
-                move(search, solutions, _TRIAL, slot, grows == 1)
-                score = evaluate(search, solutions, _TRIAL)
+                copy(solutions, CURRENT, TRIAL)
+                move(search, solutions, TRIAL, slot, grows == 1)
+                score = evaluate(search, solutions, TRIAL)
                 if score < least and (tabu_until[asset, grows] < step or score < best):
                     least, moved, grew = score, asset, grows
-                    copy(solutions, _TRIAL, _CHOSEN)
+                    copy(solutions, TRIAL, CHOSEN)
         if least < math.inf:
-            copy(solutions, _CHOSEN, _CURRENT)
+            copy(solutions, CHOSEN, CURRENT)
             tabu_until[moved, 1 - grew] = step + _TENURE
-            best = min(best, least)
