@@ -1,0 +1,1 @@
+"""Reproduce the experiments of Fernández and Gómez, and of Chang et al., with the engine."""
