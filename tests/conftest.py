@@ -9,6 +9,10 @@ import pytest
 from tests.support.processes import Api, RedisServer, Serve
 
 
+def pytest_addoption(parser):
+    parser.addoption("--full-faults", action="store_true", help="test faults with a 30 s outage and default settings")
+
+
 @pytest.fixture(scope="session")
 def shared_dir():
     folder = os.environ.get("HOPFRONT_SHARED_DIR")

@@ -10,7 +10,7 @@ from worker.jobs.record import Submission
 
 OWNER = "desk"
 # Far more work than any test waits for.
-ENDLESS = SolverOptions(method="hopfield", population=1000, repeats=100)
+ENDLESS = SolverOptions(method="annealing", evaluations=10**7, repeats=100)
 
 
 def submission(size=12, seed=0, count=4, **fields):
@@ -19,7 +19,7 @@ def submission(size=12, seed=0, count=4, **fields):
 
 
 def endless_submission(**fields):
-    return submission(size=60, options=ENDLESS, **fields)
+    return submission(options=ENDLESS, **fields)
 
 
 def full_submission():

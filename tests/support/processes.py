@@ -195,6 +195,10 @@ class Serve(HttpProcess):
         pids = {e["child_pid"] for e in self.events() if e["message"] == "part started" and e["part"] == name}
         return [child for child in psutil.Process(self.pid).children() if child.pid in pids and is_alive(child)]
 
+    def has_warm_worker(self):
+        warm = {event["pid"] for event in self.events() if event["message"] == "worker ready"}
+        return any(worker.pid in warm for worker in self.parts("worker"))
+
     def horses(self):
         horses = []
         for worker in self.parts("worker"):
