@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from service.cli.common import add_address_arguments, listen, load_settings, require_store, url_of
 
 if TYPE_CHECKING:
-    from worker.jobs.settings import Settings
+    from service.api.settings import ApiSettings
 
 log = logging.getLogger(__name__)
 
@@ -23,19 +23,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import uvicorn
-
     from service.api.settings import ApiSettings
-    from service.app import create_app
 
     settings = load_settings(ApiSettings)
     require_store(settings)
-    if arguments.inherited_socket is None:
-        listener = listen(arguments.host, arguments.port, settings)
-        log.info("listening", extra={"url": url_of(listener)})
-        threading.Thread(target=_vet_store, args=[settings], daemon=True).start()
-    else:
-        listener = socket.socket(fileno=arguments.inherited_socket)
+    if arguments.inherited_socket is not None:
+        return _answer_requests(socket.socket(fileno=arguments.inherited_socket), settings)
+    listener = listen(arguments.host, arguments.port, settings)
+    log.info("listening", extra={"url": url_of(listener)})
+    _vet_store(settings)
+    return _answer_requests(listener, settings)
+
+
+def _answer_requests(listener: socket.socket, settings: "ApiSettings") -> int:
+    import uvicorn
+
+    from service.app import create_app
+
+    listener.set_inheritable(False)
     config = uvicorn.Config(
         create_app(settings),
         log_config=None,
@@ -51,11 +56,14 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if server.started else 1
 
 
-def _vet_store(settings: "Settings") -> None:
+def _vet_store(settings: "ApiSettings") -> None:
     """In the background, since the API must answer while the store is away."""
     from worker.jobs.health import UnfitStoreError, wait_for_store
 
-    try:
-        wait_for_store(settings)
-    except UnfitStoreError as error:
-        log.error(str(error))
+    def vet() -> None:
+        try:
+            wait_for_store(settings)
+        except UnfitStoreError as error:
+            log.error(str(error))
+
+    threading.Thread(target=vet, daemon=True).start()
