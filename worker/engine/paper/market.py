@@ -9,7 +9,7 @@ from worker.engine.feasibility import richest_selection
 from worker.engine.problem import WEIGHT_TOLERANCE, Problem
 
 SLACK = 0.999 * WEIGHT_TOLERANCE
-"""By how much floors may pass the budget, or caps miss it, as three caps of 0.3333333333 do."""
+"""By how much floors may pass the budget, or caps miss it, through rounding."""
 
 
 class Market(NamedTuple):

@@ -1,7 +1,6 @@
 """The paper's five solver methods: four heuristics, and their merge."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,14 +9,15 @@ import numpy as np
 from worker.engine import lookup
 from worker.engine.arrays import Integers
 from worker.engine.assemble import assemble, measure
+from worker.engine.curve import Curve
 from worker.engine.errors import NoneFoundError
 from worker.engine.frontier import Frontier, Segment
 from worker.engine.options import Method, SolverOptions
 from worker.engine.paper.archive import Archive, used_rows
-from worker.engine.paper.comparison import Points, compare, merge
+from worker.engine.paper.comparison import Comparison, Points, compare, merge
 from worker.engine.paper.limits import unsupported
 from worker.engine.paper.market import market_of
-from worker.engine.paper.sweep import sweep
+from worker.engine.paper.sweep import Findings, sweep
 from worker.engine.problem import Mandate, Problem
 from worker.engine.refined.method import solve_refined
 from worker.engine.refined.standard import standard_frontier
@@ -38,13 +38,15 @@ def solve_by_paper(problem: Problem, options: SolverOptions, run: Run) -> Fronti
     if faults := unsupported(problem, options.method):
         raise ValueError(faults[0].detail)
     market = market_of(problem)
-    with _stage(run, 0, 0.05) as stage:
-        refined = solve_refined(problem, options, stage) if _includes_refined(options) else None
-        standard, is_whole = (
-            (refined.standard, refined.standard_is_whole) if refined else standard_frontier(problem, stage)
-        )
-    with _stage(run, 0.05, 1) as stage:
-        found = sweep(market, options, stage)
+    # The curves that the heuristics are compared with may use only half of a time limit.
+    preparation = replace(_stage(run, 0, 0.05), deadline=(time.monotonic() + run.deadline) / 2)
+    refined = solve_refined(problem, options, preparation) if _includes_refined(options) else None
+    standard, is_whole = (
+        (refined.standard, refined.standard_is_whole) if refined else standard_frontier(problem, preparation)
+    )
+    searching = _stage(run, 0.05, 1)
+    found = sweep(market, options, searching)
+    run.stopped_early = preparation.stopped_early or searching.stopped_early
     sets = {method: _pareto_set(problem, _archived(problem, findings.archive)) for method, findings in found.items()}
     if refined:
         sets["hopfield_refined"] = _pareto_set(problem, _sampled(refined))
@@ -52,10 +54,7 @@ def solve_by_paper(problem: Problem, options: SolverOptions, run: Run) -> Fronti
         raise NoneFoundError("the floors and caps meet the budget only to within rounding; widen them a little")
     if options.method != "merged":
         return assemble(problem, sets[options.method].segments, standard, is_whole)
-    points = {method: points for method, (_, points) in sets.items()}
-    evaluations = {method: findings.evaluations for method, findings in found.items()}
-    thinned = [method for method, findings in found.items() if findings.archive.thinned[0]]
-    comparison = compare(points, evaluations, standard if is_whole else None, thinned)
+    comparison = _comparison(sets, found, standard if is_whole else None)
     return replace(assemble(problem, _merged(sets), standard, is_whole), comparison=dict(comparison))
 
 
@@ -88,6 +87,12 @@ def _sampled(refined: Frontier) -> list[Segment]:
     return [Segment(each.assets, each.weights, each.weights) for each in lookup.spread(refined, REFINED_POINTS)]
 
 
+def _comparison(sets: dict[Method, ParetoSet], found: dict[Method, Findings], standard: Curve | None) -> Comparison:
+    evaluations = {method: findings.evaluations for method, findings in found.items()}
+    thinned = [method for method, findings in found.items() if findings.archive.thinned[0]]
+    return compare({method: points for method, (_, points) in sets.items()}, evaluations, standard, thinned)
+
+
 def _merged(sets: dict[Method, ParetoSet]) -> list[Segment]:
     survivors = [
         (sets[method].points.returns[position], sets[method].segments[position]._replace(source=method))
@@ -97,9 +102,6 @@ def _merged(sets: dict[Method, ParetoSet]) -> list[Segment]:
     return [segment for _, segment in sorted(survivors, key=lambda survivor: survivor[0])]
 
 
-@contextmanager
-def _stage(run: Run, start: float, end: float) -> Iterator[Run]:
+def _stage(run: Run, start: float, end: float) -> Run:
     """The run, for a part of the work that reports its own progress from 0 to 1."""
-    stage = replace(run, report=lambda share: run.report(start + (end - start) * share))
-    yield stage
-    run.stopped_early = stage.stopped_early
+    return replace(run, report=lambda share: run.report(start + (end - start) * share))
