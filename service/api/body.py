@@ -33,6 +33,7 @@ class Body:
         self._request, self._settings, self._max_bytes = request, settings, max_bytes
         self._check_size(int(request.headers.get("content-length", 0)))
         self._gunzip = None if encoding == "identity" else _Gunzip()
+        self._deadline = asyncio.get_running_loop().time() + settings.body_timeout_seconds
         self._values = self._containers = 0
         self.file = SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115 - closed by __exit__
         self._batches = self._receive_batches()
@@ -46,7 +47,7 @@ class Body:
     async def receive(self, pause_after: int | None = None) -> bool:
         """Take the rest of the body, or pause once past so many bytes. Returns whether it is now whole."""
         try:
-            async with asyncio.timeout(self._settings.body_timeout_seconds):
+            async with asyncio.timeout_at(self._deadline):
                 async for batch in self._batches:
                     await asyncio.to_thread(self._take, batch)
                     if pause_after is not None and self.size > pause_after:

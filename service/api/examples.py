@@ -73,7 +73,10 @@ REQUESTS = {
         },
     ),
     "merged": _example(
-        "Compare the paper's four heuristics", **_MARKET, constraints=_TWO_HOLDINGS, solver={"method": "merged"}
+        "Compare the paper's four heuristics",
+        **_MARKET,
+        constraints=_TWO_HOLDINGS,
+        solver={"method": "merged", "repeats": 1, "population": 8},
     ),
 }
 

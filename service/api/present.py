@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from service.models.job import settings_of
+from service.models.solver import MAX_POINTS
 from worker.engine import lookup
 from worker.engine.arrays import Floats
 from worker.engine.frontier import Frontier, Portfolio
@@ -25,7 +26,7 @@ def present_frontier(job: JobRecord, result: JobResult, points: int | None = Non
     return _without_nulls(
         job_id=job.id,
         assets=result.asset_names,
-        portfolios=present_portfolios(result, lookup.spread(frontier, points)),
+        portfolios=present_portfolios(result, lookup.spread(frontier, points or _default_count(frontier))),
         segments=_segments(result),
         gaps=[{"start_return": gap.start, "end_return": gap.end} for gap in lookup.gaps(frontier)],
         standard_frontier=_standard_frontier(frontier, max(points or 0, lookup.DEFAULT_POINTS)),
@@ -57,6 +58,10 @@ def present_portfolios(result: JobResult, portfolios: Sequence[Portfolio]) -> li
         )
         for portfolio, distance in zip(portfolios, _standard_distances(frontier, portfolios), strict=True)
     ]
+
+
+def _default_count(frontier: Frontier) -> int:
+    return MAX_POINTS if frontier.is_points else lookup.DEFAULT_POINTS
 
 
 def _standard_distances(frontier: Frontier, portfolios: Sequence[Portfolio]) -> list[Data | None]:

@@ -21,7 +21,6 @@ from worker.jobs.store import JobStore
 log = logging.getLogger(__name__)
 
 OUTCOME: TypeAdapter[Receipt | ProblemDetails] = TypeAdapter(Receipt | ProblemDetails)
-_NICENESS = 5
 
 
 class _Task(BaseModel):
@@ -37,7 +36,6 @@ def write_task(envelope: Envelope, descriptor: int, settings: ApiSettings) -> by
 
 
 def main() -> None:
-    os.nice(_NICENESS)
     task = _Task.model_validate_json(sys.stdin.buffer.readline())
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     settings = ApiSettings(**task.settings)

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -51,11 +51,15 @@ def _count_colons(document: Any, max_nesting: int) -> int:
     raise _too_deep(max_nesting)
 
 
-def _children(node: dict[str, Any] | list[Any]) -> Iterator[Any]:
-    children = node.values() if isinstance(node, dict) else node
-    # Most of a body is rows of numbers, which are passed over at the speed of C.
-    if not set(map(type, children)).isdisjoint((str, list, dict)):
-        yield from children
+def _children(node: dict[str, Any] | list[Any]) -> Iterable[Any]:
+    """Most of a body is rows of numbers, which are passed over. Text in such a row only costs the slower check."""
+    if isinstance(node, list):
+        return () if node and isinstance(node[0], float) else _unless_all_numbers(node)
+    return _unless_all_numbers(node.values())
+
+
+def _unless_all_numbers(values: Collection[Any]) -> Iterable[Any]:
+    return () if set(map(type, values)).isdisjoint((str, list, dict)) else values
 
 
 class _Members(list[tuple[str, Any]]):

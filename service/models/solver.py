@@ -5,7 +5,7 @@ from pydantic import Field
 from service.models.base import RequestModel
 from worker.engine.options import Method
 
-MAX_POINTS = 2000
+MAX_POINTS = 5000
 
 
 class Solver(RequestModel):
@@ -18,7 +18,7 @@ class Solver(RequestModel):
     seed: int = Field(default=0, ge=0, le=2**32 - 1)
     """The same request with the same seed gives the same frontier, unless `time_limit` cuts it short."""
     points: int | None = Field(default=None, ge=2, le=MAX_POINTS)
-    """About how many `portfolios` the frontier lists. By default 100, or all of a frontier made only of points."""
+    """About how many `portfolios` the frontier lists. By default 100, or up to 5,000 if it is only points."""
     time_limit: float | None = Field(default=None, gt=0)
     """Seconds after which the best frontier so far is returned, marked `stopped_early`."""
     effort: float | None = Field(default=None, ge=0.01)

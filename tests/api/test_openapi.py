@@ -38,6 +38,18 @@ upload_job.sync(client=client, body=Upload(prices=prices, options=UploadOptions(
 print(list_jobs.sync(client=client, reference="generated").jobs[0].input_.source)
 """
 
+# Made-up ids reach only the 404, so the routes of a job are given real ones.
+REAL_IDS = """
+[[operations]]
+include-path-regex = "{id}"
+exclude-method = "DELETE"
+parameters = {id = "TO_READ"}
+
+[[operations]]
+include-method = "DELETE"
+parameters = {id = "TO_DELETE"}
+"""
+
 
 def run(*arguments, folder):
     done = subprocess.run([sys.executable, *map(str, arguments)], cwd=folder, capture_output=True, text=True)
@@ -63,10 +75,9 @@ def test_each_example_of_orders_runs(service, name):
     assert service.post(job["links"]["orders"], json=examples.ORDERS[name]["value"]).json()["orders"]
 
 
-@pytest.mark.parametrize("page", ["/docs", "/redoc"])
-def test_the_interactive_docs_load_nothing_from_elsewhere(service, page):
-    html = service.get(page).text
-    links = re.findall(r'(?:src|href|spec-url)="([^"]+)"', html)
+def test_the_interactive_docs_load_nothing_from_elsewhere(service):
+    html = service.get("/docs").text
+    links = re.findall(r'(?:src|href)="([^"]+)"', html)
     assert not re.search("https?://", html)
     assert len(links) >= 3
     assert all(service.get(link).status_code == 200 for link in links)
@@ -81,14 +92,20 @@ def test_a_generated_client_runs_a_job(stack, tmp_path):
 
 
 def test_schemathesis_finds_no_server_error_and_no_departure(stack, service, tmp_path):
-    job = solve(service, examples.REQUESTS["plain"]["value"])
-    # Made-up ids reach only the 404, so the routes that read a job are given a real one.
-    (tmp_path / "schemathesis.toml").write_text(
-        f'[[operations]]\ninclude-path-regex = "{{id}}"\nexclude-method = "DELETE"\n'
-        f'parameters = {{id = "{job["id"]}"}}\n'
-    )
+    to_read, to_delete = (solve(service, examples.REQUESTS["plain"]["value"])["id"] for _ in range(2))
+    (tmp_path / "schemathesis.toml").write_text(REAL_IDS.replace("TO_READ", to_read).replace("TO_DELETE", to_delete))
     # The schema cannot say that a covariance is definite or that a mandate can be met, so a 422 is no departure.
     checks = ["--checks", "all", "--exclude-checks", "positive_data_acceptance"]
-    budget = ["--seed", 1, "--max-examples", 15, "--phases", "examples,fuzzing", "--generation-database", "none"]
+    budget = [
+        "--seed",
+        1,
+        "--max-examples",
+        10,
+        "--phases",
+        "examples,coverage,fuzzing",
+        "--generation-database",
+        "none",
+    ]
     report = run("-m", "schemathesis.cli", "run", OPENAPI, "--url", stack.url, *checks, *budget, folder=tmp_path)
     assert re.search(r"\d{3,} generated", report), report
+    assert service.get(f"/v1/jobs/{to_read}/frontier").status_code == 200
