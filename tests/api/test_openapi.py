@@ -1,5 +1,6 @@
 """The OpenAPI file is current, and true."""
 
+import json
 import re
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from tests.api.support import fetch, solve
 
 OPENAPI = Path(__file__).parents[2] / "openapi/openapi.json"
 
+GENERATOR_SETTINGS = {"post_hooks": [], "content_type_overrides": {"image/svg+xml": "text/plain"}}
 GENERATED_CLIENT_RUN = """
 import io, sys
 from hopfront_client import Client
@@ -84,7 +86,7 @@ def test_the_interactive_docs_load_nothing_from_elsewhere(service):
 
 
 def test_a_generated_client_runs_a_job(stack, tmp_path):
-    (tmp_path / "config.json").write_text('{"post_hooks": []}')
+    (tmp_path / "config.json").write_text(json.dumps(GENERATOR_SETTINGS))
     options = ["--path", OPENAPI, "--meta", "none", "--config", "config.json", "--fail-on-warning"]
     run("-m", "openapi_python_client", "generate", *options, folder=tmp_path)
     printed = run("-c", GENERATED_CLIENT_RUN, stack.url, folder=tmp_path)
