@@ -1,0 +1,160 @@
+"""Run many jobs while processes are killed at random, and compare every result with its undisturbed one.
+
+The stack has its default settings, on loopback. The exit code is 1 if any job was lost, doubled or changed.
+"""
+
+import argparse
+import hashlib
+import json
+import os
+import random
+import signal
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import httpx
+import psutil
+
+from tests.support.client import FINAL, repeatable_part
+from tests.support.deployment import Deployment, wait_until_gone
+from tests.support.markets import request_body
+from tests.support.processes import RedisServer, Serve, wait_until
+
+TARGETS = ("horse", "worker", "api", "store", "serve")
+
+
+class PatientClient:
+    """Does what the manual asks of a client: it repeats a request that fails, with an idempotency key."""
+
+    def __init__(self, http: httpx.Client, seconds: float) -> None:
+        self._http, self._deadline = http, time.monotonic() + seconds
+
+    def call(self, method: str, path: str, **options: Any) -> Any:
+        while time.monotonic() < self._deadline:
+            with suppress(httpx.TransportError):
+                answer = self._http.request(method, path, **options)
+                if answer.status_code != 503:
+                    return answer.raise_for_status().json()
+            time.sleep(0.2)
+        raise TimeoutError("the run is past its time limit")
+
+    def run_job(self, number: int) -> tuple[str, str | None]:
+        body = request_body(size=20 + number % 41, seed=number, cardinality=3 + number % 6)
+        job = self.call("POST", "/v1/jobs", json=body, headers={"Idempotency-Key": f"job-{number}"})
+        while job["status"] not in FINAL:
+            job = self.call("GET", f"/v1/jobs/{job['id']}", headers={"Prefer": "wait=5"})
+        return job["id"], self.fingerprint(job)
+
+    def fingerprint(self, job: dict[str, Any]) -> str | None:
+        if job["status"] != "succeeded":
+            return None
+        frontier = repeatable_part(self.call("GET", f"/v1/jobs/{job['id']}/frontier"))
+        return hashlib.sha256(json.dumps(frontier).encode()).hexdigest()
+
+    def all_jobs(self) -> Iterator[dict[str, Any]]:
+        query: dict[str, Any] = {"limit": 200}
+        while query.get("cursor", "") is not None:
+            page = self.call("GET", "/v1/jobs", params=query)
+            yield from page["jobs"]
+            query["cursor"] = page["next_cursor"]
+
+
+@contextmanager
+def deploy(store: str) -> Iterator[Deployment]:
+    with ExitStack() as running:
+        folder = Path(running.enter_context(tempfile.TemporaryDirectory()))
+        server = running.enter_context(RedisServer(folder)) if store == "redis" else None
+        serve = running.enter_context(Serve(folder, workers=2, threads=1, redis_url=server and server.url))
+        yield Deployment(serve, server, running.enter_context(serve.client()))
+
+
+def kill(deployment: Deployment, target: str, dice: random.Random) -> bool:
+    """False if there was nothing of that kind to kill."""
+    serve = deployment.serve
+    if target == "serve":
+        everyone = serve.descendants()
+        os.killpg(serve.pid, signal.SIGKILL)
+        serve.wait()
+        wait_until_gone(everyone)
+        serve.start()
+        return True
+    if target == "store" and deployment.outside_store:
+        with deployment.store_killed():
+            return True
+    with suppress(TimeoutError, psutil.NoSuchProcess):
+        dice.choice(wait_until(serve.horses if target == "horse" else lambda: serve.parts(target), 2)).kill()
+        return True
+    return False
+
+
+def disturb(deployment: Deployment, jobs: list[Future[Any]], arguments: argparse.Namespace) -> Counter[str]:
+    """Kill at random points of the run's progress, so that a slow machine gets as many kills as a fast one."""
+    dice, kills = random.Random(arguments.seed), Counter[str]()
+    targets = [TARGETS[turn % len(TARGETS)] for turn in range(arguments.kills)]
+    dice.shuffle(targets)
+    moments = sorted(dice.sample(range(1, len(jobs) - arguments.clients), len(targets)))
+    for target, moment in zip(targets, moments, strict=True):
+        while sum(job.done() for job in jobs) < moment:
+            time.sleep(0.02)
+        time.sleep(dice.uniform(0, 0.1))
+        kills[target] += kill(deployment, target, dice)
+    return kills
+
+
+def run_jobs(
+    client: PatientClient, arguments: argparse.Namespace, meanwhile: Callable[[list[Future[Any]]], Any]
+) -> tuple[list[tuple[str, str | None]], Any]:
+    with ThreadPoolExecutor(arguments.clients) as pool:
+        jobs = [pool.submit(client.run_job, number) for number in range(arguments.jobs)]
+        report = meanwhile(jobs)
+        return [job.result() for job in jobs], report
+
+
+def soak(store: str, expected: list[str | None], arguments: argparse.Namespace) -> bool:
+    with deploy(store) as deployment:
+        client, started = PatientClient(deployment.client, arguments.time_limit), time.monotonic()
+        outcomes, kills = run_jobs(client, arguments, lambda jobs: disturb(deployment, jobs, arguments))
+        seconds = time.monotonic() - started
+        # Every result is read again at the end, since a later kill must not take an earlier one.
+        stored = list(client.all_jobs())
+        kept = {job["id"]: client.fingerprint(job) for job in stored}
+    succeeded = sum(job["status"] == "succeeded" for job in stored)
+    equal = sum(
+        seen is not None and seen == right == kept.get(job_id)
+        for (job_id, seen), right in zip(outcomes, expected, strict=True)
+    )
+    reruns = sum(job["attempts"] > 1 for job in stored)
+    killed = ", ".join(f"{kills[target]} {target}" for target in TARGETS)
+    print(
+        f"| {store} | {killed} | {len(outcomes)} | {len(stored)} | {succeeded} | {equal} | {reruns} | {seconds:.0f} |"
+    )
+    return len(stored) == equal == arguments.jobs
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="100 jobs and 5 kills")
+    parser.add_argument("--store", choices=["embedded", "redis"], help="by default both")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--time-limit", type=float, default=900, help="seconds for each pass over the jobs")
+    arguments = parser.parse_args()
+    arguments.clients = 16
+    arguments.jobs, arguments.kills = (100, 5) if arguments.quick else (1000, 30)
+    with deploy("embedded") as deployment:
+        undisturbed, _ = run_jobs(PatientClient(deployment.client, arguments.time_limit), arguments, lambda _: None)
+    print("| store | SIGKILLs | accepted | stored | succeeded | equal to undisturbed | ran again | seconds |")
+    print("| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: |")
+    stores = [arguments.store] if arguments.store else ["embedded", "redis"]
+    verdicts = [soak(store, [result for _, result in undisturbed], arguments) for store in stores]
+    return 0 if all(verdicts) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
