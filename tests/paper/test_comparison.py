@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from worker.engine.curve import Curve
-from worker.engine.paper.comparison import Points, compare, measure, occupancy, percentage_errors
+from worker.engine.paper.comparison import Points, compare, measure, merge, occupancy, percentage_errors
 
 STANDARD = Curve(np.array([[1.0, 2.0], [2.0, 3.0]]), np.array([[1.0, 2.0, 4.0], [4.0, 6.0, 9.0]]))
 
@@ -52,6 +52,12 @@ def test_persistence_survival_and_contribution():
     assert annealing["after_merge"]["return_distance"] is None
     assert comparison["merged"]["portfolios"] == 4
     assert comparison["merged"]["variance_distance"] == pytest.approx(2 / 4)
+
+
+def test_a_curve_beats_the_points_between_its_samples_but_not_those_on_it_or_beyond():
+    found = {"tabu": points((1.5, 2.25), (2, 4.1), (3.5, 20)), "hopfield_refined": points((1, 1), (3, 9))}
+    assert [list(kept) for kept in merge(found).values()] == [[0, 1, 2], [0, 1]]
+    assert [list(kept) for kept in merge(found, STANDARD).values()] == [[0, 2], [0, 1]]
 
 
 def test_what_is_not_known_is_left_out():

@@ -135,7 +135,7 @@ def test_the_refined_method_joins_the_merge_on_request():
     merged = solve(PROBLEM, quick("merged", include_refined=True))
     *_, refined = merged.comparison["methods"]
     assert (refined["method"], refined["evaluations"]) == ("hopfield_refined", None)
-    assert refined["survival"] > 0.99
+    assert min(refined["survival"], refined["contribution"]) > 0.98
     assert refined["after_merge"]["portfolios"] == merged.sources.count("hopfield_refined") > 100
 
 

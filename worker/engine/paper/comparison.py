@@ -62,11 +62,18 @@ class Points(NamedTuple):
         return Points(self.returns[positions], self.variances[positions])
 
 
-def merge(found: Mapping[Method, Points]) -> dict[Method, Integers]:
-    """The positions of each method's points that no other point beats. A shared point goes to the first method."""
+def merge(found: Mapping[Method, Points], refined: Curve | None = None) -> dict[Method, Integers]:
+    """The positions of each method's points that nothing beats. A shared point goes to the first method.
+
+    The refined method's whole curve competes, since a worse point could hide between any two samples of it.
+    """
     returns, variances = map(np.concatenate, zip(*found.values(), strict=True))
+    rivals = np.arange(len(returns))
+    if refined is not None:
+        rounding = 1e-9 * np.abs(variances).max()
+        rivals = rivals[(returns > refined.returns[-1, 1]) | (variances <= refined.risk_at(returns) + rounding)]
     survives = np.zeros(len(returns), dtype=np.bool_)
-    survives[non_dominated(returns, variances)] = True
+    survives[rivals[non_dominated(returns[rivals], variances[rivals])]] = True
     ends = np.cumsum([len(points.returns) for points in found.values()])
     return {method: np.flatnonzero(part) for method, part in zip(found, np.split(survives, ends[:-1]), strict=True)}
 
@@ -76,9 +83,10 @@ def compare(
     evaluations: Mapping[Method, int],
     standard: Curve | None,
     thinned: Collection[Method] = (),
+    refined: Curve | None = None,
 ) -> Comparison:
     """Measure each method's own frontier, and its part of the merged one."""
-    survivors = {method: found[method].take(positions) for method, positions in merge(found).items()}
+    survivors = {method: found[method].take(positions) for method, positions in merge(found, refined).items()}
     merged = Points(*map(np.concatenate, zip(*survivors.values(), strict=True)))
 
     def row(method: Method) -> MethodComparison:

@@ -54,8 +54,9 @@ def solve_by_paper(problem: Problem, options: SolverOptions, run: Run) -> Fronti
         raise NoneFoundError("the floors and caps meet the budget only to within rounding; widen them a little")
     if options.method != "merged":
         return assemble(problem, sets[options.method].segments, standard, is_whole)
-    comparison = _comparison(sets, found, standard if is_whole else None)
-    return replace(assemble(problem, _merged(sets), standard, is_whole), comparison=dict(comparison))
+    curve = refined.curve if refined else None
+    comparison = _comparison(sets, found, standard if is_whole else None, curve)
+    return replace(assemble(problem, _merged(sets, curve), standard, is_whole), comparison=dict(comparison))
 
 
 def warm_paper(run: Run) -> None:
@@ -87,16 +88,18 @@ def _sampled(refined: Frontier) -> list[Segment]:
     return [Segment(each.assets, each.weights, each.weights) for each in lookup.spread(refined, REFINED_POINTS)]
 
 
-def _comparison(sets: dict[Method, ParetoSet], found: dict[Method, Findings], standard: Curve | None) -> Comparison:
+def _comparison(
+    sets: dict[Method, ParetoSet], found: dict[Method, Findings], standard: Curve | None, refined: Curve | None
+) -> Comparison:
     evaluations = {method: findings.evaluations for method, findings in found.items()}
     thinned = [method for method, findings in found.items() if findings.archive.thinned[0]]
-    return compare({method: points for method, (_, points) in sets.items()}, evaluations, standard, thinned)
+    return compare({method: points for method, (_, points) in sets.items()}, evaluations, standard, thinned, refined)
 
 
-def _merged(sets: dict[Method, ParetoSet]) -> list[Segment]:
+def _merged(sets: dict[Method, ParetoSet], refined: Curve | None) -> list[Segment]:
     survivors = [
         (sets[method].points.returns[position], sets[method].segments[position]._replace(source=method))
-        for method, positions in merge({method: points for method, (_, points) in sets.items()}).items()
+        for method, positions in merge({method: points for method, (_, points) in sets.items()}, refined).items()
         for position in positions
     ]
     return [segment for _, segment in sorted(survivors, key=lambda survivor: survivor[0])]
