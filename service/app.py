@@ -18,6 +18,8 @@ from service.api.errors import install_handlers
 from service.api.observe import Observe
 from service.api.routes import health, jobs, results
 from service.api.settings import ApiSettings
+from service.exports import routes as exports
+from service.page import routes as page
 from worker.jobs.record import VERSION
 
 _THREADS = 32
@@ -25,7 +27,7 @@ _THREADS = 32
 
 def create_app(settings: ApiSettings | None = None) -> FastAPI:
     """Without settings, they are read from the environment. The store is not asked until the first request."""
-    settings = settings or ApiSettings()
+    settings = settings or ApiSettings.model_validate({})
     app = FastAPIOffline(
         title="Hopfront",
         version=VERSION,
@@ -35,6 +37,7 @@ def create_app(settings: ApiSettings | None = None) -> FastAPI:
         lifespan=_lifespan,
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
+        redoc_url=None,  # It fetches a logo from the internet.
         redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None},
     )
@@ -52,7 +55,9 @@ def _add_routes(app: FastAPI) -> None:
     for_clients = [Depends(identify), Depends(refuse_repeated_parameters)]
     app.include_router(jobs.router, dependencies=for_clients)
     app.include_router(results.router, dependencies=for_clients)
+    app.include_router(exports.router, dependencies=for_clients)
     app.include_router(health.router)
+    app.include_router(page.router)
 
 
 def _add_middleware(app: FastAPI, settings: ApiSettings) -> None:

@@ -1,0 +1,1 @@
+"""A frontier for people: as a spreadsheet and as a chart."""

@@ -1,0 +1,169 @@
+"""The frontier as an SVG chart that stands alone: no script, no style sheet and no outside font."""
+
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element, tostring
+
+import numpy as np
+
+from service.exports.axis import Axis
+from service.exports.labels import place_labels
+from service.exports.svg import add
+from service.exports.text import counted
+from service.exports.units import Units
+from worker.engine import lookup
+from worker.engine.arrays import Floats
+from worker.engine.curve import Curve, parabola
+from worker.engine.frontier import Frontier
+
+_WIDTH, _HEIGHT = 960, 600
+_LEFT, _RIGHT, _TOP, _BOTTOM = 104, 928, 116, 532
+_INK, _FAINT_INK, _RULE, _BLUE = "#17212f", "#566274", "#e4e8ee", "#1d54c9"
+_FRONTIER = {"fill": "none", "stroke": _BLUE, "stroke_width": 3, "stroke_linecap": "round", "stroke_linejoin": "round"}
+_STANDARD = {"fill": "none", "stroke": _FAINT_INK, "stroke_width": 1.5, "stroke_dasharray": "6 4"}
+_ISOLATED = {"fill": _BLUE}
+_ASSET = {"fill": "white", "stroke": _FAINT_INK, "stroke_width": 1.3}
+_GAP = {"fill": "#fbe9c6"}
+_POINTS_A_CURVE = 400
+
+
+def frontier_svg(frontier: Frontier, asset_names: Sequence[str], units: Units) -> bytes:
+    return _Chart(frontier, asset_names, units).draw()
+
+
+class _Chart:
+    """Points are rows of (risk, return), where risk is the volatility or the tracking error."""
+
+    def __init__(self, frontier: Frontier, names: Sequence[str], units: Units) -> None:
+        self.frontier, self.names, self.units = frontier, names, units
+        self.risk_name = "Tracking error" if frontier.tracks_benchmark else "Volatility"
+        self.gaps = lookup.gaps(frontier)
+        self.runs, self.standard = _runs(frontier.curve), _runs(frontier.standard)
+        self.assets = np.column_stack([np.sqrt(frontier.asset_risks.clip(0)), frontier.asset_returns])
+        subject, context = np.vstack(self.runs), np.vstack([self.assets, *self.standard])
+        self.across = Axis.around(subject[:, 0], context[:, 0], _LEFT, _RIGHT)
+        self.up = Axis.around(subject[:, 1], context[:, 1], _BOTTOM, _TOP)
+        self.shown_assets = np.flatnonzero(self.across.shows(self.assets[:, 0]) & self.up.shows(self.assets[:, 1]))
+        self.root = Element("svg", xmlns="http://www.w3.org/2000/svg", viewBox=f"0 0 {_WIDTH} {_HEIGHT}", role="img")
+        self.root.attrib |= {"width": str(_WIDTH), "height": str(_HEIGHT), "fill": _FAINT_INK, "font-size": "13"}
+        self.root.set("font-family", "Inter, 'Segoe UI', Helvetica, Arial, sans-serif")
+
+    def draw(self) -> bytes:
+        self._heading()
+        self._legend()
+        self._gaps()
+        self._axes()
+        self._curves()
+        self._single_assets()
+        return bytes(tostring(self.root, encoding="utf-8", xml_declaration=True))
+
+    def _heading(self) -> None:
+        add(self.root, "title", "Efficient frontier")
+        add(self.root, "desc", self._description())
+        add(self.root, "rect", width=_WIDTH, height=_HEIGHT, fill="white")
+        add(self.root, "text", "Efficient frontier", x=32, y=42, font_size=21, font_weight=600, fill=_INK)
+        facts = [counted(len(self.names), "asset"), "proven optimal" if self.frontier.proven else "the best found"]
+        if self.frontier.stopped_early:
+            facts.append("stopped at the time limit")
+        if hidden := len(self.names) - len(self.shown_assets):
+            facts.append(f"{counted(hidden, 'asset')} off the chart")
+        add(self.root, "text", " · ".join(facts), x=32, y=64)
+
+    def _description(self) -> str:
+        return (
+            f"Expected return against {self.risk_name.lower()}. The frontier runs from {self._read(self.runs[0][0])} "
+            f"to {self._read(self.runs[-1][-1])}, with {counted(len(self.gaps), 'gap')}."
+        )
+
+    def _legend(self) -> None:
+        line, dot = {"x1": 0, "x2": 22}, {"cx": 11, "r": 4}
+        entries: list[tuple[str, object, str, dict[str, object]]] = [
+            ("Frontier", any(len(run) > 1 for run in self.runs), "line", {**line, **_FRONTIER}),
+            ("Isolated portfolio", any(len(run) == 1 for run in self.runs), "circle", {**dot, **_ISOLATED}),
+            ("Gap", self._has_bands, "rect", {"y": -6, "width": 22, "height": 12, **_GAP}),
+            ("Without count and floors", self.standard, "line", {**line, **_STANDARD}),
+            ("Single asset", len(self.shown_assets), "circle", {**dot, **_ASSET}),
+        ]
+        x = 32
+        for text, is_drawn, shape, look in entries:
+            if is_drawn:
+                entry = add(self.root, "g", transform=f"translate({x} 92)")
+                add(entry, shape, **look)
+                add(entry, "text", text, x=30, y=4)
+                x += 58 + round(6.6 * len(text))
+
+    @property
+    def _has_bands(self) -> bool:
+        """A frontier made only of points is all gaps."""
+        return bool(self.gaps) and not self.frontier.is_points
+
+    def _gaps(self) -> None:
+        bands = add(self.root, "g", class_="gaps", **_GAP)
+        for gap in self.gaps if self._has_bands else ():
+            bottom, top = self.up.place(np.array(gap)).tolist()
+            add(bands, "rect", x=_LEFT, y=top, width=_RIGHT - _LEFT, height=max(bottom - top, 0.5))
+
+    def _axes(self) -> None:
+        grid, words = add(self.root, "g", stroke=_RULE), add(self.root, "g", text_anchor="middle")
+        for tick in self.across.ticks():
+            x = float(self.across.place(tick))
+            add(grid, "line", x1=x, x2=x, y1=_TOP, y2=_BOTTOM)
+            add(words, "text", self.units.write(tick, self.across.step), x=x, y=_BOTTOM + 20)
+        for tick in self.up.ticks():
+            y = float(self.up.place(tick))
+            add(grid, "line", x1=_LEFT, x2=_RIGHT, y1=y, y2=y)
+            add(words, "text", self.units.write(tick, self.up.step), x=_LEFT - 8, y=y + 4, text_anchor="end")
+        add(grid, "path", d=f"M{_LEFT} {_TOP}V{_BOTTOM}H{_RIGHT}", fill="none", stroke=_FAINT_INK)
+        add(words, "text", self.units.heading(self.risk_name), x=(_LEFT + _RIGHT) / 2, y=_BOTTOM + 46, fill=_INK)
+        turned = f"translate(34 {(_TOP + _BOTTOM) / 2}) rotate(-90)"
+        add(words, "text", self.units.heading("Expected return"), transform=turned, fill=_INK)
+
+    def _curves(self) -> None:
+        clip = add(self.root, "clipPath", id="plot")
+        add(clip, "rect", x=_LEFT, y=_TOP, width=_RIGHT - _LEFT, height=_BOTTOM - _TOP)
+        standard = add(self.root, "g", class_="standard", clip_path="url(#plot)", **_STANDARD)
+        lines = add(self.root, "g", class_="frontier", **_FRONTIER)
+        dots = add(self.root, "g", class_="isolated", **_ISOLATED)
+        for run in self.standard:
+            add(standard, "polyline", points=self._path(run))
+        for run in self.runs:
+            if len(run) > 1:
+                add(lines, "polyline", points=self._path(run))
+            else:
+                x, y = self._place(run)[0].tolist()
+                add(dots, "circle", cx=x, cy=y, r=4 if len(self.runs) < 100 else 2)
+
+    def _single_assets(self) -> None:
+        names, points = [self.names[index] for index in self.shown_assets.tolist()], self.assets[self.shown_assets]
+        spots, dots = self._place(points), add(self.root, "g", class_="assets", **_ASSET)
+        for name, point, (x, y) in zip(names, points, spots.tolist(), strict=True):
+            dot = add(dots, "circle", cx=x, cy=y, r=3.5 if len(names) < 200 else 2)
+            add(dot, "title", f"{name}: {self._read(point)}")
+        words, lines = add(self.root, "g", font_size=11), self._place(np.vstack([*self.runs, *self.standard]))
+        for label in place_labels(names, spots, lines, _LEFT, _WIDTH):
+            add(words, "text", label.text, x=label.x, y=label.y, text_anchor=label.anchor)
+
+    def _place(self, points: Floats) -> Floats:
+        return np.column_stack([self.across.place(points[:, 0]), self.up.place(points[:, 1])])
+
+    def _path(self, points: Floats) -> str:
+        return " ".join(f"{x:.1f},{y:.1f}" for x, y in self._place(points).tolist())
+
+    def _read(self, point: Floats) -> str:
+        risk, mean = self.units.write(point[0], self.across.step / 100), self.units.write(point[1], self.up.step / 100)
+        return f"a return of {mean} at a {self.risk_name.lower()} of {risk}"
+
+
+def _runs(curve: Curve) -> list[Floats]:
+    """The unbroken stretches of a curve, as points along each. An isolated portfolio is a run of one point."""
+    if not len(curve):
+        return []
+    height, runs = np.ptp(curve.returns), list[list[Floats]]()
+    tolerance = 1e-6 * np.array([np.sqrt(curve.risks.max().clip(0)), height])
+    for (start, end), terms in zip(curve.returns, curve.risks, strict=True):
+        shares = np.linspace(0, 1, 2 + int(_POINTS_A_CURVE * (end - start) / height) if end > start else 1)
+        points = np.column_stack([np.sqrt(parabola(terms, shares).clip(0)), start + shares * (end - start)])
+        if runs and (abs(points[0] - runs[-1][-1][-1]) <= tolerance).all():
+            runs[-1].append(points)
+        else:
+            runs.append([points])
+    return [np.vstack(run) for run in runs]

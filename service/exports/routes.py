@@ -1,0 +1,55 @@
+"""Download a solved frontier. The docstrings of the routes are the text of the OpenAPI file."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+
+from service.api.context import RESULT_ERRORS, Solved
+from service.api.errors import documented
+from service.api.present import present_frontier
+from service.exports.chart import frontier_svg
+from service.exports.sheet import portfolios_csv
+from service.exports.units import Units
+from service.models.base import QueryModel
+from service.models.frontier import FrontierQuery
+
+router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], default_response_class=Response)
+
+_CSV, _SVG = "text/csv", "image/svg+xml"
+
+
+def _responses(media_type: str, description: str) -> dict[int | str, dict[str, Any]]:
+    content = {media_type: {"schema": {"type": "string"}}}
+    return {200: {"description": description, "content": content}, **documented(*RESULT_ERRORS)}
+
+
+@router.get("/frontier.csv", responses=_responses(_CSV, "The portfolios, in UTF-8 with a byte-order mark."))
+def get_frontier_csv(solved: Solved, query: Annotated[FrontierQuery, Query()]) -> Response:
+    """Download the frontier's `portfolios` for a spreadsheet.
+
+    There is a row for each portfolio, and a `weight_NAME` column for each asset that any of them holds. No name can
+    be read as a formula.
+    """
+    frontier = present_frontier(solved.job, solved.result, query.points)
+    content = portfolios_csv(frontier["assets"], frontier["portfolios"])
+    return _file(content, _CSV, f'attachment; filename="frontier-{solved.job.id}.csv"')
+
+
+@router.get("/frontier.svg", responses=_responses(_SVG, "The chart."))
+def get_frontier_svg(solved: Solved, _: Annotated[QueryModel, Query()]) -> Response:
+    """Draw the frontier with its gaps, beside the standard frontier and the single assets.
+
+    With a benchmark, the horizontal axis is the tracking error.
+    """
+    units = Units.of(solved.job.input.get("summary"))
+    content = frontier_svg(solved.result.frontier, solved.result.asset_names, units)
+    return _file(content, _SVG, f'inline; filename="frontier-{solved.job.id}.svg"')
+
+
+def _file(content: bytes, media_type: str, disposition: str) -> Response:
+    headers = {
+        "Content-Disposition": disposition,
+        "Content-Security-Policy": "default-src 'none'",
+        "X-Content-Type-Options": "nosniff",
+    }
+    return Response(content, media_type=media_type, headers=headers)

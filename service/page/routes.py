@@ -1,0 +1,36 @@
+"""Serve the page. It needs no key, since it holds nothing of any client."""
+
+from pathlib import Path
+
+from fastapi import APIRouter, HTTPException, Response
+
+from service import example
+
+router = APIRouter(include_in_schema=False)
+
+_FILES = {path.name: path for path in Path(__file__).with_name("static").iterdir()}
+# Stated here, since some systems' own tables call a script plain text, which a browser then refuses to run.
+_MEDIA_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; "
+    "form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+)
+_HEADERS = {"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"}
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+def get_page() -> Response:
+    return Response(_FILES["index.html"].read_bytes(), media_type="text/html", headers=_HEADERS)
+
+
+@router.get("/page/example.csv")
+def get_example() -> Response:
+    return Response(example.prices_csv(), media_type="text/csv", headers=_HEADERS)
+
+
+@router.get("/page/{name}")
+def get_page_file(name: str) -> Response:
+    path = _FILES.get(name)
+    if path is None or path.suffix not in _MEDIA_TYPES:
+        raise HTTPException(404)
+    return Response(path.read_bytes(), media_type=_MEDIA_TYPES[path.suffix], headers=_HEADERS)

@@ -1,0 +1,77 @@
+// Return against risk: the frontier with its gaps, the standard frontier and the single assets.
+
+import { frame, pickByPointer } from "./axes.js";
+import { pointOf } from "./curves.js";
+import { byId, legendEntry, svg } from "./dom.js";
+import { addLabels } from "./labels.js";
+import { counted } from "./units.js";
+
+/** Returns a function that marks a portfolio, by its index. */
+export function drawFrontier(view, onPick) {
+  const { frontier, runs, standard, risk, mean } = view;
+  const shown = frontier.single_assets.filter((asset) => isInside(pointOf(asset), view));
+  describe(view, frontier.single_assets.length - shown.length);
+  const chart = byId("frontier-chart");
+  const plot = frame(chart, risk, mean);
+  const place = ([across, up]) => [plot.x(across), plot.y(up)];
+  const line = (run, look) => svg("polyline", { class: look, points: run.map(place).join(" ") });
+  const assets = shown.map((asset) => ({ ...asset, spot: place(pointOf(asset)) }));
+  const marker = svg("circle", { class: "marker", r: 7 });
+  const box = { x: plot.left, y: plot.top, width: plot.right - plot.left, height: plot.bottom - plot.top };
+  chart.replaceChildren(
+    svg("clipPath", { id: "plot" }, svg("rect", box)),
+    svg(
+      "g",
+      {},
+      view.gaps.map((gap) => band(gap, box, plot.y)),
+    ),
+    plot.grid,
+    svg(
+      "g",
+      { "clip-path": "url(#plot)" },
+      standard.map((run) => line(run, "standard")),
+    ),
+    svg(
+      "g",
+      {},
+      assets.map((asset) => assetDot(asset, view, assets.length < 200 ? 3.5 : 2)),
+    ),
+    svg(
+      "g",
+      {},
+      runs.map((run) => (run.length > 1 ? line(run, "frontier") : dot(place(run[0]), runs.length))),
+    ),
+  );
+  addLabels(chart, assets, runs.concat(standard).flat().map(place), plot);
+  chart.append(marker);
+  const spots = frontier.portfolios.map((portfolio) => place(pointOf(portfolio)));
+  pickByPointer(chart, spots, ([u, v], x, y) => Math.hypot(u - x, v - y), onPick);
+  return (index) => marker.setAttribute("transform", `translate(${spots[index]})`);
+}
+
+const isInside = (point, { risk, mean }) =>
+  [risk.range, mean.range].every(([low, high], axis) => low <= point[axis] && point[axis] <= high);
+
+const band = (gap, box, y) =>
+  svg("rect", { ...box, class: "gap", y: y(gap.end_return), height: y(gap.start_return) - y(gap.end_return) });
+
+const dot = ([cx, cy], count) => svg("circle", { class: "isolated", cx, cy, r: count < 100 ? 4 : 2 });
+
+function assetDot(asset, view, r) {
+  const [cx, cy] = asset.spot;
+  return svg("circle", { class: "asset", cx, cy, r }, svg("title", {}, `${asset.name}: ${view.read(asset)}`));
+}
+
+function describe({ frontier, runs, standard, gaps, read }, offChart) {
+  const entries = [
+    runs.some((run) => run.length > 1) && legendEntry("frontier", "Frontier"),
+    runs.some((run) => run.length === 1) && legendEntry("isolated", "Isolated portfolio"),
+    gaps.length && legendEntry("gap", "Gap"),
+    standard.length && legendEntry("standard", "Without count and floors"),
+    legendEntry("asset", `Single asset${offChart ? ` (${offChart} off the chart)` : ""}`),
+  ];
+  byId("frontier-legend").replaceChildren(...entries.filter(Boolean));
+  const [first, last] = [frontier.portfolios[0], frontier.portfolios.at(-1)];
+  const words = `The frontier runs from ${read(first)} to ${read(last)}, with ${counted(frontier.gaps.length, "gap")}.`;
+  byId("frontier-chart").setAttribute("aria-label", words);
+}

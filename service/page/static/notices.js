@@ -1,0 +1,72 @@
+// Errors and warnings.
+
+import { byId, html } from "./dom.js";
+
+const FIELDS = [
+  [/^\/(prices|returns|orlib|covariance)$/, "file", "File"],
+  [/^\/expected_returns$/, "means", "Expected returns"],
+  [/^\/constraints\/cardinality/, "count", "Number of assets"],
+  [/^\/constraints\/min_weight/, "floor", "Min weight"],
+  [/^\/constraints\/max_weight/, "cap", "Max weight"],
+  [/^\/estimation\/periods_per_year/, "periods", "Annualise"],
+  [/^\/options/, "options", "More options"],
+];
+const NAMED_OPTION = /\b(file|estimation|solver)\.([a-z_]+)/;
+
+export function clearNotices() {
+  byId("error").hidden = byId("warnings").hidden = true;
+  for (const field of document.querySelectorAll("[aria-invalid]")) field.removeAttribute("aria-invalid");
+}
+
+export function showWarnings(warnings) {
+  byId("warnings-list").replaceChildren(...warnings.map((warning) => html("li", {}, warning)));
+  byId("warnings-hint").textContent = optionHint(warnings.join(" "));
+  byId("warnings").hidden = !warnings.length;
+}
+
+export function showProblem({ message, faults = [], status }) {
+  byId("error-title").textContent = message;
+  byId("error-list").replaceChildren(...faultItems(faults));
+  byId("error-hint").textContent = hint(faults, status);
+  byId("error").hidden = false;
+  if (status === 401) {
+    flag(byId("key"));
+    byId("key").setAttribute("aria-describedby", "error");
+  }
+  byId(status === 401 ? "key" : "error").focus();
+}
+
+/** Rules in conflict share one detail, which is shown once. */
+function faultItems(faults) {
+  const places = new Map(faults.map(({ detail }) => [detail, new Set()]));
+  for (const { pointer, detail } of faults) if (pointer) places.get(detail).add(placeOf(pointer));
+  return [...places].map(([detail, names]) =>
+    html("li", {}, names.size ? html("strong", {}, `${[...names].join(", ")}: `) : [], detail),
+  );
+}
+
+function placeOf(pointer) {
+  const [, id, name] = FIELDS.find(([pattern]) => pattern.test(pointer)) ?? [];
+  if (!id || byId("kind").value === "request") return pointer;
+  flag(byId(id));
+  return name;
+}
+
+function flag(field) {
+  field.setAttribute("aria-invalid", "true");
+  field.closest("details")?.setAttribute("open", "");
+}
+
+function hint(faults, status) {
+  const text = faults.map(({ detail }) => detail).join(" ");
+  if (status === 401) return "Type the key under Access, and press Enter.";
+  if (byId("kind").value === "request") return "";
+  if (/\bsend .*as (prices|returns)/.test(text)) return "Say which it is under “The file holds”.";
+  return optionHint(text) || (/_weight/.test(text) ? "Weights in this message are fractions: 0.1 is 10%." : "");
+}
+
+function optionHint(text) {
+  const [name, group, option] = text.match(NAMED_OPTION) ?? [];
+  if (!name || byId("options").disabled) return "";
+  return `To set ${name}, write {"${group}": {"${option}": …}} under More options.`;
+}

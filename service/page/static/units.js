@@ -1,0 +1,25 @@
+// How to write figures. Those estimated from a history are known to be fractions; any others are in the user's unit.
+
+export function unitsOf(input) {
+  const isHistory = input?.source === "prices" || input?.source === "returns";
+  const period = input?.estimation?.periods_per_year ? " per year" : " per period";
+  return {
+    heading: (figure) => figure + (isHistory ? period : ""),
+    /** With the digits that tell apart two values `step` from each other. */
+    write: (value, step) => (isHistory ? `${digits(100 * value, 100 * step)}%` : digits(value, step)),
+  };
+}
+
+function digits(value, step) {
+  const place = (size) => Math.floor(Math.log10(size) + 1e-9);
+  const last = place(step || 1);
+  const text =
+    last >= -8 && last <= 6
+      ? value.toFixed(Math.max(-last, 0))
+      : value.toExponential(Math.min(place(Math.max(Math.abs(value), step)) - last, 16));
+  return text.replace(/^-/, Number(text) ? "−" : "");
+}
+
+export const percent = (share) => (share > 0 && share < 0.00005 ? "<0.01%" : `${(100 * share).toFixed(2)}%`);
+
+export const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
