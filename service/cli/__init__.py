@@ -9,10 +9,10 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from service.cli import api, serve, worker
+from service.cli import api, example, serve, solve, worker
 from service.cli.common import CommandError
 
-_COMMANDS = {"serve": serve, "api": api, "worker": worker}
+_COMMANDS = {"solve": solve, "example": example, "serve": serve, "api": api, "worker": worker}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

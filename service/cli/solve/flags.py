@@ -1,0 +1,100 @@
+"""The flags of `hopfront solve`."""
+
+import argparse
+import math
+from pathlib import Path
+
+from service.cli.solve import exits
+
+KINDS = ("prices", "returns", "covariance", "orlib", "request")
+FILE_FORMATS = ("json", "csv", "svg")
+FIELDS = {
+    "cardinality": "/constraints/cardinality",
+    "min_weight": "/constraints/min_weight",
+    "max_weight": "/constraints/max_weight",
+    "periods_per_year": "/estimation/periods_per_year",
+    "method": "/solver/method",
+    "seed": "/solver/seed",
+    "effort": "/solver/effort",
+    "time_limit": "/solver/time_limit",
+    "points": "/solver/points",
+    "reference": "/reference",
+}
+"""The flags that set a field of the request."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = exits.SUMMARY
+    _add_data_flags(parser)
+    _add_request_flags(parser)
+    _add_output_flags(parser)
+    add = parser.add_argument_group("service").add_argument
+    add("--url", help="a running service, such as http://127.0.0.1:8000 (default: start a temporary one)")
+    add("--timeout", type=_seconds, metavar="SECONDS", help="cancel the job and give up after this long")
+
+
+def _add_data_flags(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True).add_argument
+    source("file", nargs="?", type=Path, metavar="FILE", help="CSV, xlsx, OR-Library or a JSON request; - for stdin")
+    source("--example", action="store_true", help="solve made-up prices instead of a file")
+    add = parser.add_argument
+    add("--kind", choices=KINDS, help="what FILE holds (default: prices; orlib and request are recognised)")
+    add("--expected-returns", type=Path, metavar="FILE", help="the file that goes with a covariance")
+
+
+def _add_request_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("request", "These override --options, which overrides a JSON request.").add_argument
+    add("--cardinality", type=_count, metavar="K", help="hold exactly K assets; or a range: 5:12, :12 or 5:")
+    add("--min-weight", type=_number, metavar="W", help="the floor of a held asset, as a fraction of 1")
+    add("--max-weight", type=_number, metavar="W", help="the cap of an asset, as a fraction of 1")
+    add("--periods-per-year", type=_number, metavar="N", help="annualise a history: 252 if daily, 52 if weekly")
+    add("--method", help="hopfield_refined (the default), hopfield, genetic, tabu, annealing or merged")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same frontier (default: 0)")
+    add("--effort", type=_number, metavar="X", help="multiply the length of the search")
+    add("--time-limit", type=_seconds, metavar="SECONDS", help="take the best frontier found by then")
+    add("--points", type=int, metavar="N", help="about how many portfolios to save (default: 100)")
+    add("--reference", metavar="TEXT", help="your own label for the job")
+    add(
+        "--options",
+        action="append",
+        default=[],
+        metavar="JSON",
+        help="""any other fields, such as '{"file": {"decimal": "comma"}}', or @PATH of a file of them; repeatable""",
+    )
+
+
+def _add_output_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="PATH",
+        help="save .json, .csv or .svg; repeatable",
+    )
+    add("--format", choices=("table", *FILE_FORMATS, "none"), default="table", help="what to print (default: table)")
+    add("--fail-on-warning", action="store_true", help="if there is a warning, exit with 9 and give no result")
+
+
+def _count(text: str) -> int | dict[str, int]:
+    least, colon, most = text.partition(":")
+    if not (least + most).isdecimal():
+        raise argparse.ArgumentTypeError("give a whole number such as 10, or a range such as 5:12, :12 or 5:")
+    return {end: int(digits) for end, digits in (("min", least), ("max", most)) if digits} if colon else int(least)
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError("give a plain number, such as 0.05 or 252")
+
+
+def _seconds(text: str) -> float:
+    if (seconds := _number(text)) <= 0:
+        raise argparse.ArgumentTypeError("give a number of seconds above 0")
+    return seconds

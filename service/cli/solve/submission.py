@@ -1,0 +1,111 @@
+"""From files and flags to the request that is sent."""
+
+import argparse
+import json
+import re
+import sys
+from collections import Counter
+from functools import reduce
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from service.cli.solve.exits import Exit, failure
+from service.cli.solve.flags import FIELDS
+
+Fields = dict[str, Any]
+
+_ORLIB_START = re.compile(r"\s*\d+[ \t\r]*\n\s*[-+.\deE]+[ \t]+[-+.\deE]+\s")
+
+
+class Submission(NamedTuple):
+    path: str
+    body: dict[str, Any]
+    """As arguments of httpx."""
+    headers: dict[str, str]
+
+
+def read_submission(arguments: argparse.Namespace) -> Submission:
+    layers = [*map(_options, arguments.options), *_flag_fields(arguments)]
+    if arguments.example:
+        return _example(arguments, layers)
+    content = _read(arguments.file)
+    kind = arguments.kind or ("covariance" if arguments.expected_returns else _kind_of(content))
+    if (kind == "covariance") != bool(arguments.expected_returns):
+        raise failure(Exit.USAGE, "--kind covariance and --expected-returns FILE go together; give both or neither")
+    if kind == "request":
+        return _request(content, str(arguments.file), layers)
+    means = {"expected_returns": _read(arguments.expected_returns)} if arguments.expected_returns else {}
+    return _upload({kind: content, **means}, layers)
+
+
+def _example(arguments: argparse.Namespace, layers: list[Fields]) -> Submission:
+    from service import example
+
+    if arguments.kind or arguments.expected_returns:
+        raise failure(Exit.USAGE, "--example brings its own prices; leave out --kind and --expected-returns")
+    return _upload({"prices": example.prices_csv()}, [example.OPTIONS, *layers])
+
+
+def _upload(files: dict[str, bytes], layers: list[Fields]) -> Submission:
+    options = json.dumps(reduce(_overlaid, layers, Fields())).encode()
+    return Submission("v1/jobs/upload", {"files": {**files, "options": options}}, {})
+
+
+def _request(content: bytes, source: str, layers: list[Fields]) -> Submission:
+    # A large request takes long to parse, so it goes as it is when it can.
+    if layers or json.detect_encoding(content) != "utf-8":
+        content = json.dumps(reduce(_overlaid, layers, _parse(content, source, Exit.REFUSED))).encode()
+    return Submission("v1/jobs", {"content": content}, {"Content-Type": "application/json"})
+
+
+def _kind_of(content: bytes) -> str:
+    start = content[:400].decode(json.detect_encoding(content), errors="ignore")
+    if start.lstrip().startswith("{"):
+        return "request"
+    return "orlib" if _ORLIB_START.match(start) else "prices"
+
+
+def _flag_fields(arguments: argparse.Namespace) -> list[Fields]:
+    return [
+        reduce(lambda inner, name: {name: inner}, reversed(pointer.split("/")[1:]), value)
+        for flag, pointer in FIELDS.items()
+        if (value := getattr(arguments, flag)) is not None
+    ]
+
+
+def _overlaid(under: Fields, over: Fields) -> Fields:
+    """Sections such as `constraints` are merged. A field in one, such as a range of counts, is replaced whole."""
+    sections = {
+        name: under[name] | over[name]
+        for name in ("constraints", "rebalance", "solver", "estimation", "file", "history", "factor_model")
+        if isinstance(under.get(name), dict) and isinstance(over.get(name), dict)
+    }
+    return under | over | sections
+
+
+def _options(text: str) -> Fields:
+    return _parse(_read(Path(text[1:])) if text.startswith("@") else text, "--options", Exit.USAGE)
+
+
+def _parse(content: bytes | str, source: str, code: Exit) -> Fields:
+    try:
+        fields = json.loads(content, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise failure(code, f"{source} cannot be read as JSON: {error}") from None
+    if not isinstance(fields, dict):
+        raise failure(code, f'{source} must be a JSON object, such as {{"solver": {{"effort": 2}}}}')
+    return fields
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> Fields:
+    if len(fields := dict(pairs)) < len(pairs):
+        repeated = Counter(name for name, _ in pairs).most_common(1)[0][0]
+        raise ValueError(f"the key {repeated[:200]!r} is given twice; keep one")
+    return fields
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+    except OSError as error:
+        raise failure(Exit.USAGE, f"cannot read {path}: {error.strerror}") from None
