@@ -67,6 +67,7 @@ def test_the_written_example_is_the_one_that_is_solved_and_it_replaces_nothing(s
     ("files", "words"),
     [
         ({"port": " 2\n .02 .1\n .1 .3\n 1 1 1.0\n 1 2 0\n 2 2 1.0\n"}, "port"),
+        ({"port": "2\r.02 .1\r.1 .3\r1 1 1.0\r1 2 0\r2 2 1.0\r"}, "port"),
         ({"c": ",A1,A2\nA1,0.01,0\nA2,0,0.09\n", "m": "A2,0.1\nA1,0.02\n"}, "c --expected-returns m"),
         ({"r": '\ufeff{"expected_returns": [0.02, 0.1], "covariance": [[0.01, 0], [0, 0.09]]}'}, "r"),
     ],
@@ -77,6 +78,12 @@ def test_each_kind_of_file_is_recognised(solve, files, words):
     assert frontier_of(solve(f"{words} --format json"))["portfolios"][0]["weights"] == pytest.approx(
         {"A1": 0.9, "A2": 0.1}
     )
+
+
+def test_a_broken_json_file_is_not_taken_for_prices(solve):
+    Path("request.json").write_text("// my fund\n" + json.dumps(POINTS))
+    code, _, err = solve("request.json --seed 1")
+    assert (code, "cannot be read as JSON" in err) == (3, True)
 
 
 def test_flags_override_options_which_override_the_request(solve, monkeypatch):

@@ -14,7 +14,7 @@ from service.cli.solve.flags import FIELDS
 
 Fields = dict[str, Any]
 
-_ORLIB_START = re.compile(r"\s*\d+[ \t\r]*\n\s*[-+.\deE]+[ \t]+[-+.\deE]+\s")
+_ORLIB_START = re.compile(r"\s*\d+[ \t]*[\r\n]\s*[-+.\deE]+[ \t]+[-+.\deE]+\s")
 
 
 class Submission(NamedTuple):
@@ -29,7 +29,7 @@ def read_submission(arguments: argparse.Namespace) -> Submission:
     if arguments.example:
         return _example(arguments, layers)
     content = _read(arguments.file)
-    kind = arguments.kind or ("covariance" if arguments.expected_returns else _kind_of(content))
+    kind = arguments.kind or ("covariance" if arguments.expected_returns else _kind_of(arguments.file, content))
     if (kind == "covariance") != bool(arguments.expected_returns):
         raise failure(Exit.USAGE, "--kind covariance and --expected-returns FILE go together; give both or neither")
     if kind == "request":
@@ -58,9 +58,9 @@ def _request(content: bytes, source: str, layers: list[Fields]) -> Submission:
     return Submission("v1/jobs", {"content": content}, {"Content-Type": "application/json"})
 
 
-def _kind_of(content: bytes) -> str:
+def _kind_of(path: Path, content: bytes) -> str:
     start = content[:400].decode(json.detect_encoding(content), errors="ignore")
-    if start.lstrip().startswith("{"):
+    if start.lstrip().startswith("{") or path.suffix.lower() == ".json":
         return "request"
     return "orlib" if _ORLIB_START.match(start) else "prices"
 

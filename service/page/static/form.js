@@ -79,8 +79,8 @@ async function choose(chosen) {
 }
 
 function kindOf(start, current) {
-  if (/^\s*\{/.test(start)) return "request";
-  if (/^\s*\d+[ \t\r]*\n\s*[-+.\deE]+[ \t]+[-+.\deE]+\s/.test(start)) return "orlib";
+  if (/^\s*\{/.test(start) || /\.json$/i.test(file.name)) return "request";
+  if (/^\s*\d+[ \t]*[\r\n]\s*[-+.\deE]+[ \t]+[-+.\deE]+\s/.test(start)) return "orlib";
   return current === "request" || current === "orlib" ? "prices" : current;
 }
 
