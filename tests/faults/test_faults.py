@@ -128,13 +128,23 @@ def test_a_store_that_hangs_gives_503(deployment, client):
 def test_a_store_out_of_memory_refuses_new_jobs_and_finishes_accepted_ones(deployment, client, undisturbed):
     with job_in_mid_run(deployment) as (running, horse):
         queued = submit(client, QUICK)
-        with deployment.store_memory(spare_bytes=-(10**12)):
+        with deployment.store_memory(times_in_use=0.1):
             assert_unavailable(client.post("/v1/jobs", json=QUICK))
             horse.resume()
             assert solved(client, running) == undisturbed
             solved(client, queued)
             assert client.delete(f"/v1/jobs/{queued}").is_success
     solved(client, submit(client, QUICK))
+
+
+def test_every_job_accepted_by_a_filling_store_succeeds(deployment, client):
+    accepted, body = [], request_body(100, effort=0.01)
+    with deployment.store_memory(times_in_use=1.4):
+        while (answer := client.post("/v1/jobs", json=body)).status_code == 202 and len(accepted) < 500:
+            accepted.append(answer.json()["id"])
+        assert_unavailable(answer)
+        results = [solved(client, job_id) for job_id in accepted]
+    assert results and all(result == results[0] for result in results)
 
 
 def test_sigterm_lets_a_short_job_finish(deployment, client, undisturbed):

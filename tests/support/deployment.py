@@ -39,9 +39,10 @@ class Deployment:
                 yield
 
     @contextmanager
-    def store_memory(self, spare_bytes):
+    def store_memory(self, times_in_use):
+        """Limit the store's memory to a multiple of what it now uses."""
         with Redis.from_url(self.serve.redis_url) as redis:
-            redis.config_set("maxmemory", max(redis.info("memory")["used_memory"] + spare_bytes, 1))
+            redis.config_set("maxmemory", int(redis.info("memory")["used_memory"] * times_in_use))
             try:
                 yield
             finally:
