@@ -13,6 +13,7 @@ from service.inputs.models import Matrix, Vector
 from worker.engine.arrays import Floats
 
 Entry = TypeVar("Entry")
+Entries = Sequence[object] | Mapping[str, object]
 LONGEST_NAME = 200
 
 
@@ -81,3 +82,21 @@ def matrix(
     return np.array(
         [vector(row, columns, below(pointer, key), nouns[1]) for key, row in zip(keys, ordered, strict=True)]
     )
+
+
+def names_of(
+    given: Sequence[str] | None, given_at: str, fields: Mapping[str, Entries], limits: Limits, prefix: str = "A"
+) -> tuple[str, ...]:
+    """The names given, else the keys of the fields, else numbers. A list is never matched to keys by position."""
+    if given is not None:
+        return checked_names(given, given_at, limits)
+    keyed = {pointer: entries for pointer, entries in fields.items() if isinstance(entries, Mapping)}
+    if keyed and len(keyed) < len(fields):
+        unlabelled = next(pointer for pointer in fields if pointer not in keyed)
+        raise InputError(
+            unlabelled,
+            f"this is a list but {next(iter(keyed))} is keyed by name; key both, or give the order in {given_at}",
+        )
+    pointer, entries = next(iter(fields.items()))
+    limits.check_assets(len(entries), pointer)
+    return checked_names(keyed[pointer] if keyed else numbered(len(entries), prefix), pointer, limits)

@@ -8,13 +8,11 @@ from service.inputs.errors import InputError, quoted
 from service.inputs.limits import DEFAULT_LIMITS, Limits
 from service.inputs.market import GivenMatrix, Market
 from service.inputs.models import FactorModel, Matrix, Vector
-from service.inputs.named import checked_names, matrix, numbered, vector
+from service.inputs.named import Entries, matrix, names_of, vector
 from service.inputs.summary import InputSummary
 from worker.engine.arrays import Floats
 
 CORRELATION_TOLERANCE = 1e-6
-
-Entries = Sequence[object] | Mapping[str, object]
 
 
 def from_correlation(
@@ -25,7 +23,7 @@ def from_correlation(
     limits: Limits = DEFAULT_LIMITS,
 ) -> Market:
     fields = {"/expected_returns": expected_returns, "/volatilities": volatilities, "/correlation": correlation}
-    names = _names(assets, "/assets", fields, limits)
+    names = names_of(assets, "/assets", fields, limits)
     means = vector(expected_returns, names, "/expected_returns")
     deviations = vector(volatilities, names, "/volatilities")
     require_non_negative(deviations, names, "/volatilities")
@@ -49,7 +47,7 @@ def from_factor_model(
     fields: dict[str, Entries] = {"/expected_returns": expected_returns, specific_at: model.specific_variances}
     if not by_factor:
         fields["/factor_model/loadings"] = model.loadings
-    names = _names(assets, "/assets", fields, limits)
+    names = names_of(assets, "/assets", fields, limits)
     means = vector(expected_returns, names, "/expected_returns")
     specific = vector(model.specific_variances, names, specific_at)
     require_non_negative(specific, names, specific_at)
@@ -95,27 +93,9 @@ def require_finite(values: Floats, pointer: str) -> None:
         raise InputError(pointer, "the numbers are too large to give a covariance; check them, or use a smaller unit")
 
 
-def _names(
-    given: Sequence[str] | None, given_at: str, fields: Mapping[str, Entries], limits: Limits, prefix: str = "A"
-) -> tuple[str, ...]:
-    """The names given, else the keys of the fields, else numbers. A list is never matched to keys by position."""
-    if given is not None:
-        return checked_names(given, given_at, limits)
-    keyed = {pointer: entries for pointer, entries in fields.items() if isinstance(entries, Mapping)}
-    if keyed and len(keyed) < len(fields):
-        unlabelled = next(pointer for pointer in fields if pointer not in keyed)
-        raise InputError(
-            unlabelled,
-            f"this is a list but {next(iter(keyed))} is keyed by name; key both, or give the order in {given_at}",
-        )
-    pointer, entries = next(iter(fields.items()))
-    limits.check_assets(len(entries), pointer)
-    return checked_names(keyed[pointer] if keyed else numbered(len(entries), prefix), pointer, limits)
-
-
 def _factor_names(model: FactorModel, limits: Limits) -> tuple[str, ...]:
     fields: dict[str, Entries] = {"/factor_model/factor_covariance": model.factor_covariance}
-    return _names(model.factors, "/factor_model/factors", fields, limits, "F")
+    return names_of(model.factors, "/factor_model/factors", fields, limits, "F")
 
 
 def _is_by_factor(loadings: Mapping[str, Vector], factors: Sequence[str]) -> bool:

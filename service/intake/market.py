@@ -7,7 +7,7 @@ import numpy as np
 
 from service import inputs
 from service.inputs import GivenMatrix, InputSummary, Limits, Market, named
-from service.inputs.risk_models import _names
+from service.inputs.named import names_of
 from service.intake.covariance import Labelled, check_semidefinite, is_semidefinite, symmetrise
 from service.models.problem import pointer_to, refusal
 from service.models.request import JobOptions, JobRequest, UploadOptions
@@ -58,7 +58,7 @@ def _check_fields(request: JobRequest) -> None:
 
 
 def _from_covariance(means: inputs.Vector, risk: inputs.Matrix, assets: list[str] | None, limits: Limits) -> Market:
-    names = _names(assets, "/assets", {"/covariance": risk, "/expected_returns": means}, limits)
+    names = names_of(assets, "/assets", {"/covariance": risk, "/expected_returns": means}, limits)
     given = GivenMatrix(named.matrix(risk, names, names, "/covariance"), names, "/covariance")
     summary = InputSummary(source="covariance", asset_count=len(names))
     return Market(names, named.vector(means, names, "/expected_returns"), given.values, summary, given=given)
