@@ -10,7 +10,7 @@ Stream = NDArray[np.uint64]
 
 def new_stream(*key: int) -> Stream:
     """The stream for a seed and a task's position, all non-negative."""
-    return np.random.SeedSequence([len(key), *key]).generate_state(1, np.uint64)
+    return np.random.SeedSequence([len(key), *key]).generate_state(1, np.uint64).astype(np.uint64)
 
 
 @inner

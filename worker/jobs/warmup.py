@@ -30,7 +30,7 @@ def warm_up() -> None:
 @contextmanager
 def _alone_with_the_cache() -> Iterator[None]:
     """Of the workers that start together, one compiles and the rest load what it wrote."""
-    folder = os.open(jit._cache_root(), os.O_RDONLY)
+    folder = os.open(jit.cache_root(), os.O_RDONLY)
     try:
         with suppress(OSError):  # Some network file systems cannot lock a folder.
             fcntl.flock(folder, fcntl.LOCK_EX)
