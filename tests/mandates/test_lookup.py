@@ -139,10 +139,16 @@ def test_spread_rises_from_end_to_end(shape, count):
     assert len(points) >= 0.7 * (min(wanted, len(shape.frontier)) if shape.frontier.is_points else wanted)
 
 
-@pytest.mark.parametrize("count", [17, 50, 100, 101, 400])
+@pytest.mark.parametrize("count", [14, 16, 17, 35, 50, 54, 100, 107, 400])
 def test_spread_shows_the_isolated_points(count):
     held = [portfolio.assets.tolist() for portfolio in lookup.spread(frontier_of(MARKET, BROKEN), count)]
     assert held.count([4]) == held.count([7]) == 1
+
+
+def test_a_risk_limit_is_never_passed_and_at_a_jump_takes_the_lower_side():
+    frontier = frontier_of(MARKET, BROKEN)
+    assert lookup.max_volatility(frontier, 0.1).risk == pytest.approx(0.01, rel=1e-14)
+    assert lookup.max_volatility(frontier, 0.0225**0.5).risk == pytest.approx(0.02)
 
 
 def test_gaps_are_the_returns_that_no_segment_covers():

@@ -10,11 +10,12 @@ from worker.engine.recheck import recheck
 
 FLAGS = np.eye(4, dtype=bool)
 SEGMENTS = [line([0, 1], [0.6, 0.4], [0.3, 0.7]), line([1, 2, 3], [0.8, 0.2, 0], [0.2, 0.3, 0.5])]
+COVARIANCE = np.diag([1.0, 4, 16, 64])
 CURRENT = np.array([0.5, 0.5, 0, 0])
 
 
 def frontier(segments=SEGMENTS, **rules):
-    return frontier_of(Problem(np.arange(1.0, 5), np.eye(4), replace(Mandate.plain(4), **rules)), segments)
+    return frontier_of(Problem(np.arange(1.0, 5), COVARIANCE, replace(Mandate.plain(4), **rules)), segments)
 
 
 def test_limits_may_be_met_exactly():
@@ -40,6 +41,7 @@ def test_limits_may_be_met_exactly():
         ({"segments": [line([0, 1], [0.5, 0.5], [-1e-12, 1])]}, "negative"),
         ({"segments": [line([0, 1], [0.5, 0.5], [0.4, 0.6 + 2e-9])]}, "sum to 1"),
         ({"segments": SEGMENTS[::-1]}, "segments are out of order"),
+        ({"segments": [line([0, 2], [0.8, 0.2]), line([0, 1], [0.5, 0.5])]}, "dominated"),
         ({"floors": np.array([0.3 + 2e-9, 0, 0, 0])}, "weight is under its floor"),
         ({"floors": np.array([0, 0, 0, 0.1])}, "weight is under its floor"),
         ({"caps": np.full(4, 0.8 - 2e-9)}, "weight is over its cap"),

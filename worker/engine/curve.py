@@ -32,8 +32,8 @@ class Curve:
         """The piece, and the share along it, of least risk with at least each return; the top if out of reach."""
         pieces = np.minimum(np.searchsorted(self.returns[:, 1], targets), len(self) - 1)
         start, end = self.returns[pieces].T
-        shares = np.divide(targets - start, end - start, out=np.zeros(len(pieces)), where=end > start)
-        return pieces, shares.clip(0, 1)
+        shares = np.divide(targets.clip(start, end) - start, end - start, out=np.zeros(len(pieces)), where=end > start)
+        return pieces, shares
 
     def locate_risk(self, limits: Floats) -> tuple[Integers, Floats]:
         """The piece, and the share along it, of most return within each risk; the bottom if out of reach."""

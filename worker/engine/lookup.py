@@ -28,7 +28,7 @@ def min_variance(frontier: Frontier) -> Portfolio:
 def min_return(frontier: Frontier, target: float) -> Portfolio:
     """Least risk at this return or more."""
     curve = frontier.curve
-    slack = _ROUNDING * np.abs(frontier.asset_returns).max()
+    slack = _return_slack(frontier)
     if target - slack > curve.returns[-1, 1]:
         raise OutOfReachError(curve.returns[0, 0], curve.returns[-1, 1])
     piece = curve.locate_return(np.array([target - slack]))[0][0]
@@ -42,8 +42,14 @@ def max_volatility(frontier: Frontier, limit: float) -> Portfolio:
     lowest, highest = np.sqrt(np.maximum([curve.risks[0, 0], curve.risks[-1, 2]], 0))
     if limit * (1 + _ROUNDING) < lowest:
         raise OutOfReachError(lowest, highest)
-    pieces, shares = curve.locate_risk(np.array([(min(limit, 2 * highest) * (1 + _ROUNDING)) ** 2]))
-    return frontier.portfolio(pieces[0], shares[0])
+    risk = min(limit, 2 * highest) ** 2
+    (piece, generous_piece), (share, _) = curve.locate_risk(np.array([risk, risk * (1 + 2 * _ROUNDING)]))
+    if generous_piece > piece:
+        piece, share = generous_piece, 0.0
+    if piece > 0 and curve.return_along(piece, share) <= curve.returns[piece - 1, 1] + _return_slack(frontier):
+        # Where risk jumps, the piece below gives the same return for less.
+        piece, share = piece - 1, 1.0
+    return frontier.portfolio(piece, share)
 
 
 def risk_aversion(frontier: Frontier, weight: float) -> Portfolio:
@@ -68,7 +74,7 @@ def max_sharpe(frontier: Frontier, risk_free_rate: float) -> Portfolio:
         pieces, shares = _ends_and_turning_points(rise * start - premium * slope, premium * bend - rise * slope)
         excess = curve.return_along(pieces, shares) - risk_free_rate
         # Riskless cash that pays the rate has no ratio, and must not win on the rounding of 0 / 0.
-        excess[excess <= min(_ROUNDING * np.abs(frontier.asset_returns).max(), excess.max() / 2)] = 0
+        excess[excess <= min(_return_slack(frontier), excess.max() / 2)] = 0
         volatility = np.sqrt(np.maximum(parabola(frontier.variances[pieces], shares), np.finfo(float).tiny))
         best = np.argmax(excess / volatility)
     return frontier.portfolio(pieces[best], shares[best])
@@ -93,15 +99,17 @@ def spaced(curve: Curve, count: int) -> tuple[Integers, Floats]:
     volatility = np.sqrt(np.maximum(parabola(curve.risks[:, None], steps), 0))
     returns = curve.returns[:, :1] + np.diff(curve.returns) * steps
     lengths = np.hypot(np.diff(volatility) / (np.ptp(volatility) or 1), np.diff(returns) / (np.ptp(returns) or 1))
-    # A point has no length of its own. It gets the room of one place, or its share of the gaps beside it.
     is_point = curve.returns[:, 0] == curve.returns[:, 1]
-    if len(curve) > 1:
-        surroundings = np.gradient(returns[:, 0]) / np.ptp(returns)
-        room = np.minimum(surroundings, 1 / count) if is_point.all() else np.full(len(curve), lengths.sum() / count)
-        lengths[is_point] = room[is_point, None] / lengths.shape[1]
+    inner_points = np.flatnonzero(is_point[1:-1]) + 1
+    if len(inner_points) > (count - 2) // 2:
+        # Too many to show them all. A point has no length, so give each the room around it.
+        room = np.minimum(np.gradient(returns[:, 0]) / np.ptp(returns), 1 / count)
+        lengths[is_point], inner_points = room[is_point, None] / lengths.shape[1], inner_points[:0]
     travelled = np.concatenate([[0], lengths.cumsum()])
-    places = np.interp(np.linspace(0, travelled[-1], count), travelled, np.arange(len(travelled))) / lengths.shape[1]
+    marks = np.linspace(0, travelled[-1], count - len(inner_points))
+    places = np.interp(marks, travelled, np.arange(len(travelled))) / lengths.shape[1]
     places[0], places[-1] = 0, len(curve)
+    places = np.concatenate([places, inner_points])
     pieces = np.minimum(places.astype(np.int64), len(curve) - 1)
     shares = places - pieces
     keep = non_dominated(curve.return_along(pieces, shares), curve.risk_along(pieces, shares))
@@ -120,6 +128,10 @@ def gaps(frontier: Frontier) -> list[Gap]:
     ends, starts = returns[:-1, 1], returns[1:, 0]
     is_gap = starts - ends > 1e-9 * max(np.ptp(returns), 1e-3 * np.abs(returns).max())
     return [Gap(float(start), float(end)) for start, end in zip(ends[is_gap], starts[is_gap], strict=True)]
+
+
+def _return_slack(frontier: Frontier) -> float:
+    return float(_ROUNDING * np.abs(frontier.asset_returns).max())
 
 
 def _ends_and_turning_points(numerators: Floats, denominators: Floats) -> tuple[Integers, Floats]:

@@ -42,7 +42,7 @@ class Lots:
         """The counts that minimise error + 2 · cut · spend."""
         buy = np.maximum(self.shortfalls - cut * (1 + self.costs), 0)
         sell = np.minimum(self.shortfalls - cut * (1 - self.costs), 0)
-        return np.maximum(np.ceil((buy + sell) / self.values - 0.5), self.fewest)
+        return np.asarray(np.maximum(np.ceil((buy + sell) / self.values - 0.5), self.fewest))
 
     def affordable(self, money: Floats) -> Floats:
         return np.floor(money / (self.values * (1 + self.costs * np.sign(money))))
@@ -72,7 +72,7 @@ def _beam(lots: Lots, budget: float) -> tuple[list[tuple[Integers, Floats]], Flo
         lot, least_ahead = lots.take(asset), spends[asset + 1, 0]
         most = np.minimum(lot.nearest(0), lot.affordable(money - least_ahead))
         centres = np.minimum(lot.nearest(np.interp(money, spends[asset], cuts)), most)
-        counts = centres[:, None] + _NEIGHBOURS
+        counts: Floats = centres[:, None] + _NEIGHBOURS
         parents, columns = np.nonzero((counts >= lot.fewest) & (counts <= most[:, None]))
         counts = counts[parents, columns]
         money, errors = money[parents] - lot.spend(counts), errors[parents] + lot.error(counts)

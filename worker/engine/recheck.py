@@ -22,7 +22,7 @@ def recheck(frontier: Frontier) -> None:
     _require(len(frontier) > 0 and np.diff(frontier.offsets).min() > 0, "a portfolio is empty")
     _require(np.isfinite(frontier.curve.risks).all() and np.isfinite(frontier.curve.returns).all(), "not finite")
     _require(np.isin(np.flatnonzero(np.diff(assets) <= 0) + 1, frontier.offsets).all(), "assets are out of order")
-    held = (weights > 0).any(axis=1)
+    held = weights.max(axis=1) > 0
     _require((weights >= 0).all(), "a weight is negative")
     _require((np.abs(totals(weights) - 1) <= WEIGHT_TOLERANCE).all(), "weights do not sum to 1")
     _require((weights >= mandate.floors[assets, None] - WEIGHT_TOLERANCE)[held].all(), "a weight is under its floor")
@@ -44,6 +44,9 @@ def recheck(frontier: Frontier) -> None:
         _require((turnover <= mandate.rebalance.max_turnover + WEIGHT_TOLERANCE).all(), "too much turnover")
     rounding = 1e-9 * np.abs(frontier.asset_returns).max() + 1e-9 * np.abs(frontier.curve.returns).max()
     _require((np.diff(frontier.curve.returns.ravel()) >= -rounding).all(), "segments are out of order")
+    risks = frontier.curve.risks[:, ::2].ravel()
+    rounding = 1e-9 * frontier.asset_variances.mean() + 1e-8 * np.abs(risks[1:])
+    _require((np.diff(risks) >= -rounding).all(), "a segment is dominated")
 
 
 def _require(condition: bool | np.bool_, fault: str) -> None:
