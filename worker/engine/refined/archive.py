@@ -7,11 +7,12 @@ import numpy as np
 
 from worker.engine.arrays import Integers
 from worker.engine.jit import kernel
+from worker.engine.refined.alarm import silent
 from worker.engine.refined.envelope import PIECE, merge, pieces_of
 from worker.engine.refined.holding import NOBODY, selection_key
 from worker.engine.refined.model import Model
 from worker.engine.refined.tableau import Records
-from worker.engine.refined.trace import trace
+from worker.engine.refined.trace import Chain, trace
 
 
 class Finds(NamedTuple):
@@ -53,6 +54,9 @@ class Archive:
             self.traced.update(found.traced)
             self.all_whole &= found.all_whole
 
+    def chain_of(self, owner: int) -> tuple[Integers, Chain]:
+        return self.selections[owner], trace(self.model, self.selections[owner], silent())
+
     def selection_at(self, target: float) -> Integers:
         """The best selection for this return or more."""
         piece = min(int(np.searchsorted(self.envelope["end"], target)), len(self.envelope) - 1)
@@ -61,10 +65,10 @@ class Archive:
 
 @kernel
 def _trace_against(model: Model, envelope: Records, selections: Integers) -> tuple[Records, bool]:
-    all_whole = True
+    all_whole, never = True, np.zeros(1, np.bool_)
     for index in range(len(selections)):
         selection = selections[index, : np.count_nonzero(selections[index] != NOBODY)]
-        chain = trace(model, selection)
+        chain = trace(model, selection, never)
         merged, improved = merge(envelope, pieces_of(chain, selection_key(selection)))
         if improved:
             envelope = merged

@@ -28,7 +28,7 @@ LOWEST_RETURN = -1e3
 SLIVER = 1e-13
 
 
-@vectorised
+@inner
 def margin(risk: float) -> float:
     """How much lower a risk must be to count as better."""
     return 1e-14 + 1e-11 * abs(risk)

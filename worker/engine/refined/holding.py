@@ -6,7 +6,7 @@ import numpy as np
 
 from worker.engine.arrays import Integers
 from worker.engine.draws import scramble
-from worker.engine.jit import inner, kernel, vectorised
+from worker.engine.jit import inner, kernel, nested, vectorised
 from worker.engine.refined.model import Model
 
 NOBODY = -1
@@ -14,8 +14,8 @@ NOBODY = -1
 
 class Holding(NamedTuple):
     assets: Integers
-    """The first `count[0]` are held."""
-    count: Integers
+    """The first `size[0]` are held."""
+    size: Integers
     positions: Integers
     """Each asset's place in `assets`, or NOBODY."""
     group_counts: Integers
@@ -38,17 +38,17 @@ def new_holding(model: Model, selection: Integers, capacity: int) -> Holding:
     return holding
 
 
-@inner
+@nested
 def change(holding: Holding, model: Model, leaving: int, entering: int) -> None:
     if leaving != NOBODY:
-        holding.count[0] -= 1
-        last, position = holding.assets[holding.count[0]], holding.positions[leaving]
+        holding.size[0] -= 1
+        last, position = holding.assets[holding.size[0]], holding.positions[leaving]
         holding.assets[position], holding.positions[last] = last, position
         holding.positions[leaving] = NOBODY
         _count_groups(holding, model, leaving, -1)
     if entering != NOBODY:
-        holding.assets[holding.count[0]], holding.positions[entering] = entering, holding.count[0]
-        holding.count[0] += 1
+        holding.assets[holding.size[0]], holding.positions[entering] = entering, holding.size[0]
+        holding.size[0] += 1
         _count_groups(holding, model, entering, 1)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from worker.engine.arrays import Floats, Integers
-from worker.engine.jit import inner, kernel, vectorised
+from worker.engine.jit import kernel, nested, vectorised
 from worker.engine.refined.model import FIRST_GROUP, RETURN, Model, coefficient
 from worker.engine.refined.tableau import Tableau, advance, discard, new_tableau, transform
 
@@ -11,12 +11,12 @@ from worker.engine.refined.tableau import Tableau, advance, discard, new_tableau
 @kernel
 def tableau_for(model: Model, count: int) -> Tableau:
     """An empty tableau with room for any `count` assets."""
-    legs = count + min(count, np.count_nonzero(model.current))
+    legs = count + min(count, int(np.count_nonzero(model.current)))
     rows = min(len(model.row_limits), len(model.standing_rows) + count * model.asset_groups.shape[1])
     return new_tableau(legs + rows)
 
 
-@inner
+@nested
 def load(tableau: Tableau, model: Model, selection: Integers, target: float, softness: float) -> None:
     """Start afresh, with every asset at its floor and a return of at least `target` asked for.
 
@@ -34,7 +34,7 @@ def load(tableau: Tableau, model: Model, selection: Integers, target: float, sof
             advance(tableau, slot, tableau.slots[slot].lower)
 
 
-@inner
+@nested
 def add_asset(tableau: Tableau, model: Model, asset: int) -> None:
     """Add an asset's legs, pinned at zero, and the rows of its groups."""
     for group in model.asset_groups[asset]:
@@ -48,7 +48,7 @@ def add_asset(tableau: Tableau, model: Model, asset: int) -> None:
         _append(tableau, model, 2 * asset + 1, max(floor - current, 0.0), cap - current)
 
 
-@inner
+@nested
 def close_asset(tableau: Tableau, asset: int) -> None:
     """Limit an asset to zero, for the next solve to bring it there."""
     for index in range(tableau.state[0].size):
@@ -57,7 +57,7 @@ def close_asset(tableau: Tableau, asset: int) -> None:
             slot.lower = slot.upper = slot.side = 0.0
 
 
-@inner
+@nested
 def discard_closed(tableau: Tableau) -> bool:
     """Remove the legs of closed assets. False if one is loose, and the tableau must be loaded again."""
     for index in range(tableau.state[0].size - 1, -1, -1):
@@ -69,7 +69,7 @@ def discard_closed(tableau: Tableau) -> bool:
     return True
 
 
-@inner
+@nested
 def read_weights(tableau: Tableau, positions: Integers, weights: Floats) -> None:
     """Sum the legs into `weights`, at each asset's entry of `positions`."""
     for index in range(len(weights)):
@@ -98,7 +98,7 @@ def _entry(model: Model, first: int, second: int) -> float:
     return coefficient(model, ~min(first, second), max(first, second))
 
 
-@inner
+@nested
 def _append(tableau: Tableau, model: Model, name: int, lower: float, upper: float) -> None:
     size, original, rates = tableau.state[0].size, tableau.work[0], tableau.work[1]
     is_leg = name >= 0
@@ -108,7 +108,8 @@ def _append(tableau: Tableau, model: Model, name: int, lower: float, upper: floa
         original[index] = _entry(model, other.name, name)
         output += original[index] * (other.value if other.name >= 0 else -other.price)
     diagonal = _entry(model, name, name) if is_leg else -tableau.state[0].softness
-    tableau.matrix[size, size] = diagonal + transform(tableau, original, rates)
+    change = transform(tableau, original, rates)
+    tableau.matrix[size, size], tableau.slots[size].bulk = diagonal + change, abs(diagonal) + abs(change)
     for index in range(size):
         tableau.matrix[size, index] = tableau.matrix[index, size] = rates[index]
     slot = tableau.slots[size]

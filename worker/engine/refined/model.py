@@ -115,6 +115,11 @@ def _groups_by_asset(members: Flags) -> Integers:
     return np.ascontiguousarray(np.where(np.take_along_axis(members.T, groups, axis=1), groups, -1))
 
 
+def risk_level(model: Model, risk: float) -> float:
+    """A scale for penalties and gains: the risk itself, unless cash or exact tracking brings it near zero."""
+    return float(max(risk, 0.01 / model.max_count))
+
+
 @vectorised
 def coefficient(model: Model, row: int, leg: int) -> float:
     asset, trade = leg >> 1, 1.0 if leg & 1 else -1.0

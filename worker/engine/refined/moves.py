@@ -9,15 +9,27 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.engine.arrays import Floats, Integers
-from worker.engine.jit import inner, kernel, vectorised
+from worker.engine.jit import kernel, nested, vectorised
 from worker.engine.refined.holding import NOBODY, Holding, groups_allow
 from worker.engine.refined.loading import read_weights
 from worker.engine.refined.model import BUDGET, FIRST_GROUP, RETURN, TURNOVER, Model
 from worker.engine.refined.ranking import ENTRY, replace_worst, reset, sort_best_first
+from worker.engine.refined.slack import Slack, best_yield, misfit, slack_of, without
 from worker.engine.refined.tableau import Records, Tableau, add_scaled
 
 # Rows of `Scan.outsiders`, which describes the candidates side by side so that loops over them vectorise.
-_SLOPE, _FRICTION, _CURRENT, _FLOOR, _CAP, _MEAN, _CURVATURE, _SCORE = range(8)
+_SLOPE, _FRICTION, _CURRENT, _FLOOR, _CAP, _MEAN, _YIELD, _CURVATURE, _SCORE = range(9)
+
+
+class Leeway(NamedTuple):
+    """What a step may do."""
+
+    step: int
+    may_add: bool
+    may_drop: bool
+    may_swap: bool
+    stiffness: float
+    """The penalty that holds the budget, and the return if it binds, in the estimate."""
 
 
 class Scan(NamedTuple):
@@ -50,44 +62,49 @@ def new_scan(model: Model, capacity: int, candidates: int, moves: int) -> Scan:
         np.empty(size),
         np.empty(size),
         np.empty(size),
-        np.empty((8, candidates)),
+        np.empty((_SCORE + 1, candidates)),
         np.empty((capacity + 1, capacity)),
         np.empty((capacity, candidates)),
         np.empty((capacity, candidates)),
     )
 
 
-@inner
-def rank_moves(scan: Scan, tableau: Tableau, model: Model, holding: Holding, step: int, stiffness: float) -> None:
-    """Fill `scan.moves` with the best moves that are allowed at this step, best first.
-
-    `stiffness` is the penalty that holds the budget, and the return if it binds, in the estimate.
-    """
-    held = holding.assets[: holding.count[0]]
+@nested
+def rank_moves(scan: Scan, tableau: Tableau, model: Model, holding: Holding, leeway: Leeway) -> None:
+    """Fill `scan.moves` with the best moves that are allowed, best first."""
+    held, stiffness = holding.assets[: holding.size[0]], leeway.stiffness
     read_weights(tableau, holding.positions, scan.weights[: len(held)])
     _price_assets(scan, tableau, model, held)
-    count = _choose_candidates(scan, model, holding, step)
+    count = _choose_candidates(scan, model, holding, leeway.step)
+    slack = slack_of(model, held, tableau.slots[RETURN].lower, stiffness)
+    _describe_candidates(scan, model, count, slack)
     return_stiffness = stiffness if tableau.slots[RETURN].pinned else 0.0
     _invert_held(scan, model, held, stiffness, return_stiffness)
     _hedge_candidates(scan, model, held, count, stiffness, return_stiffness)
     reset(scan.moves)
-    if len(held) < len(holding.assets):
-        _score_entries(scan, count, scan.hedges[0], 0.0, 0.0, 0.0)
+    if leeway.may_add:
+        _score_entries(scan, count, scan.hedges[0], 0.0, 0.0, 0.0, slack)
         _keep_best(scan, model, holding, count, NOBODY)
     for position, asset in enumerate(held):
-        if model.required[asset] or holding.frozen_until[asset] > step:
+        if model.required[asset] or holding.frozen_until[asset] > leeway.step:
             continue
-        weight, firmness = scan.weights[position], 1 / scan.inverse[position, position]
+        weight, firmness, rest = (
+            scan.weights[position],
+            1 / scan.inverse[position, position],
+            without(slack, model, asset),
+        )
         traded = abs(weight - model.current[asset]) - model.current[asset]
         removal = weight * (weight * firmness / 2 - scan.slopes[asset]) - scan.frictions[asset] * traded
-        if len(held) > model.min_count and removal < scan.moves[0].score:
-            replace_worst(scan.moves, removal, asset, NOBODY)
-        _score_entries(scan, count, scan.hedges[position], weight, firmness, removal)
-        _keep_best(scan, model, holding, count, asset)
+        drop = removal + misfit(rest, 0.0, 0.0, 0.0)
+        if leeway.may_drop and drop < scan.moves[0].score:
+            replace_worst(scan.moves, drop, asset, NOBODY)
+        if leeway.may_swap:
+            _score_entries(scan, count, scan.hedges[position], weight, firmness, removal, rest)
+            _keep_best(scan, model, holding, count, asset)
     sort_best_first(scan.moves)
 
 
-@inner
+@nested
 def _price_assets(scan: Scan, tableau: Tableau, model: Model, held: Integers) -> None:
     size, slopes = len(model.means), scan.slopes
     budget_price, return_price, turnover_price = tableau.slots[BUDGET].price, tableau.slots[RETURN].price, 0.0
@@ -115,11 +132,11 @@ def _best_entry(slope: float, curvature: float, friction: float, current: float,
     return change if weight > 0 else np.inf
 
 
-@inner
+@nested
 def _choose_candidates(scan: Scan, model: Model, holding: Holding, step: int) -> int:
     """List the outside assets that look best on their own."""
     size, count = len(model.means), 0
-    if size - holding.count[0] <= len(scan.candidates):
+    if size - holding.size[0] <= len(scan.candidates):
         for asset in range(size):
             if holding.positions[asset] == NOBODY and holding.frozen_until[asset] <= step and model.caps[asset] > 0:
                 scan.candidates[count] = asset
@@ -149,7 +166,7 @@ def _score_alone(scan: Scan, model: Model) -> None:
         )
 
 
-@inner
+@nested
 def _invert_held(scan: Scan, model: Model, held: Integers, stiffness: float, return_stiffness: float) -> None:
     """Invert the held assets' covariance with the rows' penalties added, by symmetric sweeps."""
     count, inverse, column = len(held), scan.inverse, scan.inverse[-1]
@@ -171,17 +188,25 @@ def _invert_held(scan: Scan, model: Model, held: Integers, stiffness: float, ret
         inverse[k, k] = -reciprocal
 
 
-@inner
-def _hedge_candidates(
-    scan: Scan, model: Model, held: Integers, count: int, stiffness: float, return_stiffness: float
-) -> None:
-    outsiders, means, curvatures = scan.outsiders, scan.outsiders[_MEAN], scan.outsiders[_CURVATURE]
+@nested
+def _describe_candidates(scan: Scan, model: Model, count: int, slack: Slack) -> None:
+    outsiders = scan.outsiders
     for index in range(count):
         asset = scan.candidates[index]
         outsiders[_SLOPE, index], outsiders[_FRICTION, index] = scan.slopes[asset], scan.frictions[asset]
         outsiders[_FLOOR, index], outsiders[_CAP, index] = model.floors[asset], model.caps[asset]
-        outsiders[_CURRENT, index], means[index] = model.current[asset], model.means[asset]
-        curvatures[index] = model.variances[asset] + stiffness + return_stiffness * model.means[asset] ** 2
+        outsiders[_CURRENT, index], outsiders[_MEAN, index] = model.current[asset], model.means[asset]
+        outsiders[_CURVATURE, index] = model.variances[asset]
+        outsiders[_YIELD, index] = best_yield(model, asset, slack.marginal_mean)
+
+
+@nested
+def _hedge_candidates(
+    scan: Scan, model: Model, held: Integers, count: int, stiffness: float, return_stiffness: float
+) -> None:
+    means, curvatures = scan.outsiders[_MEAN], scan.outsiders[_CURVATURE]
+    for index in range(count):
+        curvatures[index] += stiffness + return_stiffness * means[index] ** 2
     for position, asset in enumerate(held):
         covariances, links, pull = model.covariance[asset], scan.links[position], return_stiffness * model.means[asset]
         for index in range(count):
@@ -209,19 +234,19 @@ def _combine_rows(total: Floats, factors: Floats, rows: Floats, depth: int, widt
 
 
 @vectorised
-def _score_entries(scan: Scan, count: int, hedges: Floats, weight: float, firmness: float, removal: float) -> None:
+def _score_entries(
+    scan: Scan, count: int, hedges: Floats, weight: float, firmness: float, removal: float, slack: Slack
+) -> None:
     """Score each candidate's entry while a holding of this weight and firmness leaves."""
     outsiders = scan.outsiders
+    floors, caps, yields, scores = outsiders[_FLOOR], outsiders[_CAP], outsiders[_YIELD], outsiders[_SCORE]
+    slopes, curvatures = outsiders[_SLOPE], outsiders[_CURVATURE]
+    frictions, currents = outsiders[_FRICTION], outsiders[_CURRENT]
     for index in range(count):
         relief = hedges[index] * firmness
-        outsiders[_SCORE, index] = removal + _best_entry(
-            outsiders[_SLOPE, index] - weight * relief,
-            max(outsiders[_CURVATURE, index], 1e-12) + hedges[index] * relief,
-            outsiders[_FRICTION, index],
-            outsiders[_CURRENT, index],
-            outsiders[_FLOOR, index],
-            outsiders[_CAP, index],
-        )
+        slope, curvature = slopes[index] - weight * relief, max(curvatures[index], 1e-12) + hedges[index] * relief
+        entry = _best_entry(slope, curvature, frictions[index], currents[index], floors[index], caps[index])
+        scores[index] = removal + entry + misfit(slack, floors[index], caps[index], yields[index])
 
 
 @vectorised

@@ -12,7 +12,7 @@ import numpy as np
 
 from worker.engine.arrays import Floats, Integers
 from worker.engine.draws import Stream, below, uniform
-from worker.engine.jit import inner, kernel, vectorised
+from worker.engine.jit import kernel, nested, vectorised
 from worker.engine.refined.model import Model
 from worker.engine.refined.tableau import Records, add_scaled
 
@@ -30,6 +30,9 @@ class Guide(NamedTuple):
     biases: Floats
     """What the rows' prices and the benchmark add to each neuron's field."""
     level: float
+    """The size of risk to expect."""
+    noise: float
+    """How far chance may reorder the pruning, for variety."""
 
 
 class _Network(NamedTuple):
@@ -43,9 +46,9 @@ class _Network(NamedTuple):
 
 
 @kernel
-def propose(model: Model, guide: Guide, noise: float, stream: Stream) -> Integers:
-    """A selection that obeys the counts, or none. `noise` shakes the order of pruning, for variety."""
-    network, stiffness = _wire(model, guide, noise, stream)
+def propose(model: Model, guide: Guide, stream: Stream) -> Integers:
+    """A selection that obeys the counts, or none."""
+    network, stiffness = _wire(model, guide, stream)
     alive, gain = len(guide.assets), 100 / guide.level
     while True:
         for _ in range(_SWEEPS):
@@ -67,7 +70,7 @@ def propose(model: Model, guide: Guide, noise: float, stream: Stream) -> Integer
 
 
 @kernel
-def _wire(model: Model, guide: Guide, noise: float, stream: Stream) -> tuple[_Network, float]:
+def _wire(model: Model, guide: Guide, stream: Stream) -> tuple[_Network, float]:
     size = len(guide.assets)
     network = _Network(
         np.empty(size, NEURON),
@@ -88,7 +91,7 @@ def _wire(model: Model, guide: Guide, noise: float, stream: Stream) -> tuple[_Ne
     for index, asset in enumerate(guide.assets):
         neuron, share = network.neurons[index], min(max(guide.weights[index] / model.caps[asset], 1e-4), 0.99)
         neuron.asset, neuron.potential, neuron.output = asset, np.log(share / (1 - share)), share * model.caps[asset]
-        neuron.luck = noise * (uniform(stream) - uniform(stream))
+        neuron.luck = guide.noise * (uniform(stream) - uniform(stream))
         network.tilts[index] = (model.means[asset] - centre / total) / (np.sqrt(spread) + 0.01)
         for other in range(size):
             network.synapses[index, other] = -model.risk_scale * model.covariance[asset, guide.assets[other]]
@@ -99,7 +102,7 @@ def _wire(model: Model, guide: Guide, noise: float, stream: Stream) -> tuple[_Ne
     return network, stiffness
 
 
-@inner
+@nested
 def _sweep(network: _Network, model: Model, alive: int, gain: float, stiffness: float, stream: Stream) -> None:
     neurons, fields, tilts = network.neurons, network.fields, network.tilts
     unspent, drift = 1.0, 0.0
@@ -125,7 +128,7 @@ def _sweep(network: _Network, model: Model, alive: int, gain: float, stiffness: 
         fields[index] += stiffness * (unspent - drift * tilts[index])
 
 
-@inner
+@nested
 def _weakest(network: _Network, model: Model, alive: int) -> int:
     """The neuron to prune next, or -1 if all may stay."""
     floors = 0.0
@@ -151,7 +154,7 @@ def _in_crowded_group(network: _Network, model: Model, asset: int) -> bool:
     return False
 
 
-@inner
+@nested
 def _prune(network: _Network, model: Model, index: int, last: int) -> None:
     synapses = network.synapses
     add_scaled(network.fields, -network.neurons[index].output, synapses[index], last + 1)

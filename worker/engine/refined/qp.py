@@ -6,17 +6,20 @@ objective only rises on the way, so a hopeless selection is dropped as soon as i
 
 import numpy as np
 
-from worker.engine.jit import inner, vectorised
-from worker.engine.refined.tableau import Tableau, advance, exchange, pivot
+from worker.engine.jit import nested, vectorised
+from worker.engine.refined.tableau import ROUNDING, Tableau, advance, exchange, pivot
 
-FEASIBLE = 1e-11
-NEGLIGIBLE_RATE = 1e-11
-NEGLIGIBLE_CURVATURE = 1e-13
+# Rounded bounds, such as three floors of 0.33333333334, must still fit the budget.
+FEASIBLE = 2e-10
+_NEGLIGIBLE_RATE = 1e-11
+_NEGLIGIBLE_CURVATURE = 1e-14
+# Between a pinned and a loose slot a rate is a ratio of two weights, whatever the scale of risk.
+_NEGLIGIBLE_RATIO = 2e-9
 # A slot whose own curvature is under this share of its rate is pivoted together with the driver.
 _STEADY_PIVOT = 1e-3
 
 
-@inner
+@nested
 def minimise(tableau: Tableau, cutoff: float) -> float:
     """Solve in place. Returns the objective, or infinity if there is no solution under the cutoff."""
     state = tableau.state[0]
@@ -35,13 +38,13 @@ def minimise(tableau: Tableau, cutoff: float) -> float:
     return np.inf
 
 
-@inner
+@nested
 def first_block(tableau: Tableau, driver: int, direction: float, watch_values: bool) -> tuple[int, float]:
     """The first slot, and the step, at which a price loses its sign or, if watched, a value meets a limit."""
     blocker, shortest, steepest = -1, np.inf, 0.0
     for index in range(tableau.state[0].size):
         slot, rate = tableau.slots[index], direction * tableau.matrix[driver, index]
-        if index == driver or abs(rate) <= NEGLIGIBLE_RATE:
+        if index == driver or abs(rate) <= _NEGLIGIBLE_RATE:
             continue
         if slot.side * rate < 0:
             room = slot.side * slot.price
@@ -51,13 +54,13 @@ def first_block(tableau: Tableau, driver: int, direction: float, watch_values: b
             continue
         step = max(room, 0.0) / abs(rate)
         # Among ties the steepest is the safest pivot.
-        if step < shortest or (step == shortest and abs(rate) > steepest and step < np.inf):  # noqa: SIM102
-            if slot.pinned != tableau.slots[driver].pinned or _curvature(tableau, index) > NEGLIGIBLE_CURVATURE:
-                blocker, shortest, steepest = index, step, abs(rate)
+        is_nearer = step < shortest or (step == shortest and step < np.inf and abs(rate) > steepest)
+        if is_nearer and _is_real_block(tableau, driver, index):
+            blocker, shortest, steepest = index, step, abs(rate)
     return blocker, shortest
 
 
-@inner
+@nested
 def pass_block(tableau: Tableau, driver: int, blocker: int, direction: float) -> None:
     """Loosen the blocker, or pin it at the limit it has met, so that the driver can go on."""
     slot, rate = tableau.slots[blocker], direction * tableau.matrix[driver, blocker]
@@ -72,8 +75,20 @@ def pass_block(tableau: Tableau, driver: int, blocker: int, direction: float) ->
 
 
 @vectorised
+def _is_real_block(tableau: Tableau, driver: int, index: int) -> bool:
+    """Rounding aside, a slot of the driver's own kind moves with it only if it has curvature."""
+    one, other, rate = tableau.slots[driver], tableau.slots[index], tableau.matrix[driver, index]
+    if rate**2 <= ROUNDING**2 * one.bulk * other.bulk:
+        return False
+    return bool(_curvature(tableau, index) > 0 if one.pinned == other.pinned else abs(rate) > _NEGLIGIBLE_RATIO)
+
+
+@vectorised
 def _curvature(tableau: Tableau, index: int) -> float:
-    return float(tableau.matrix[index, index] if tableau.slots[index].pinned else -tableau.matrix[index, index])
+    """How fast a slot's output answers its own input; zero if that may be only rounding."""
+    slot, entry = tableau.slots[index], tableau.matrix[index, index]
+    curvature = entry if slot.pinned else -entry
+    return float(curvature) if curvature > _NEGLIGIBLE_CURVATURE + 10 * ROUNDING * slot.bulk else 0.0
 
 
 @vectorised
@@ -105,7 +120,7 @@ def _settle(tableau: Tableau, index: int) -> bool:
     return _drive(tableau, index, to_lower)
 
 
-@inner
+@nested
 def _drive(tableau: Tableau, index: int, to_lower: bool) -> bool:
     """Bring a slot to one of its limits, or leave it loose where its price runs out. False if it cannot move."""
     slot = tableau.slots[index]
@@ -116,8 +131,8 @@ def _drive(tableau: Tableau, index: int, to_lower: bool) -> bool:
         direction = 1.0 if rising == slot.pinned else -1.0
         curvature, reach = _curvature(tableau, index), abs(goal - slot.value)
         if not slot.pinned:
-            reach = reach / curvature if curvature > NEGLIGIBLE_CURVATURE else np.inf
-        stops = may_stop and curvature > NEGLIGIBLE_CURVATURE and abs(slot.price) < reach * curvature
+            reach = reach / curvature if curvature > 0 else np.inf
+        stops = may_stop and abs(slot.price) < reach * curvature
         if stops:
             reach = abs(slot.price) / curvature
         blocker, step = first_block(tableau, index, direction, False)

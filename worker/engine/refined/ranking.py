@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from worker.engine.jit import inner
+from worker.engine.jit import nested
 from worker.engine.refined.tableau import Records
 
-ENTRY = np.dtype([("score", np.float64), ("leaving", np.int32), ("entering", np.int32)])
+ENTRY = np.dtype([("score", np.float64), ("leaving", np.int64), ("entering", np.int64)])
 
 
-@inner
+@nested
 def reset(heap: Records) -> None:
     """Fill the heap with vacancies, which have an infinite score."""
     for index in range(len(heap)):
         heap[index].score = np.inf
 
 
-@inner
+@nested
 def replace_worst(heap: Records, score: float, leaving: int, entering: int) -> None:
     index, child = 0, 1
     while child < len(heap):
@@ -28,7 +28,7 @@ def replace_worst(heap: Records, score: float, leaving: int, entering: int) -> N
     heap[index].score, heap[index].leaving, heap[index].entering = score, leaving, entering
 
 
-@inner
+@nested
 def sort_best_first(heap: Records) -> None:
     for last in range(len(heap) - 1, 0, -1):
         score, leaving, entering = heap[last].score, heap[last].leaving, heap[last].entering

@@ -46,7 +46,7 @@ def curve_of(spans: Spans, units: Units) -> Curve:
     start_risks = _risks(pieces, starts)
     slopes = pieces["slope"] + 2 * pieces["bend"] * (starts - pieces["origin"])
     risks = np.column_stack([start_risks, start_risks + slopes * (ends - starts) / 2, _risks(pieces, ends)])
-    return Curve(units.return_origin + units.return_unit * spans.returns, units.risk_unit * risks)
+    return Curve(units.return_origin + units.return_unit * spans.returns, units.risk_unit * np.maximum(risks, 0))
 
 
 def segments_of(spans: Spans, model: Model, chain_of: Callable[[int], tuple[Integers, Chain]]) -> list[Segment]:

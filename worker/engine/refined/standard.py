@@ -13,6 +13,7 @@ from worker.engine.arrays import Floats, Integers
 from worker.engine.curve import Curve
 from worker.engine.feasibility import richest_selection
 from worker.engine.problem import Problem
+from worker.engine.refined.alarm import alarm_at, silent
 from worker.engine.refined.envelope import pieces_of
 from worker.engine.refined.model import BUDGET, FIRST_GROUP, RETURN, TURNOVER, Model, Units, build_model
 from worker.engine.refined.segments import curve_of, efficient_spans
@@ -23,6 +24,9 @@ from worker.engine.run import Run
 MOST_ASSETS = 2500
 _FIRST_ASSETS = 64
 _BLOCK = 128
+# In multiples of the median variance. The first is too small to change a figure.
+_RIDGES = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1e-1, 1.0)
+_LARGEST_RIDGE_OF_A_BOUND = 1e-6
 
 
 class Standard(NamedTuple):
@@ -32,36 +36,77 @@ class Standard(NamedTuple):
     chain: Chain
     exact_from: int
     """The first corner from which the chain is optimal among all assets, not only the working set."""
+    ridge: float = 0.0
+
+    @property
+    def is_traced(self) -> bool:
+        return self.chain.is_whole and len(self.chain.corners) > 0
+
+    @property
+    def is_exact(self) -> bool:
+        return self.is_traced and self.ridge <= _RIDGES[0]
+
+    @property
+    def is_a_bound(self) -> bool:
+        """Under a large ridge the chain is still a good guide, but says little of the least risk."""
+        return self.is_traced and self.ridge <= _LARGEST_RIDGE_OF_A_BOUND
 
     @property
     def is_whole(self) -> bool:
-        return self.exact_from == 0 and self.chain.is_whole and len(self.chain.corners) > 0
+        return self.is_a_bound and self.exact_from == 0
 
     def curve(self) -> Curve:
-        exact = pieces_of(self.chain._replace(corners=self.chain.corners[self.exact_from :]), 0)
-        return curve_of(efficient_spans(exact if self.chain.is_whole else exact[:0]), self.units)
+        pieces = pieces_of(self.chain._replace(corners=self.chain.corners[self.exact_from :]), 0)
+        # The most that the ridge can have added to any portfolio.
+        pieces["level"] -= self.ridge * self.model.caps.max() / 2
+        return curve_of(efficient_spans(pieces if self.is_a_bound else pieces[:0]), self.units)
 
 
 def standard_frontier(problem: Problem, run: Run) -> tuple[Curve, bool]:
-    """The curve, and whether it is whole. It lacks its low-risk end if that would hold too many assets or take too long."""
+    """The curve, and whether it is whole. Its low-risk end is missing if it takes too many assets or too long."""
     standard = trace_standard(problem, run)
     return standard.curve(), standard.is_whole
 
 
 def trace_standard(problem: Problem, run: Run) -> Standard:
+    """Tries again with a ridge on the diagonal if ties, or a covariance made indefinite by rounding, stop the trace."""
     relaxed = relax(problem)
     model, units = build_model(relaxed)
+    richest = richest_selection(relaxed)
+    standard = _trace_on_working_set(model, units, richest, run)
+    for ridge in _RIDGES:
+        if standard.is_traced or run.out_of_time():
+            break
+        del standard  # Frees the last copy of the covariance before the next is made.
+        standard = _trace_on_working_set(_with_ridge(model, ridge), units, richest, run)._replace(ridge=ridge)
+    return standard
+
+
+def _with_ridge(model: Model, ridge: float) -> Model:
+    covariance = model.covariance.copy()
+    covariance[np.diag_indices_from(covariance)] += ridge / model.risk_scale
+    covariance.flags.writeable = False
+    return model._replace(covariance=covariance, variances=model.variances + ridge)
+
+
+def _trace_on_working_set(model: Model, units: Units, richest: Integers, run: Run) -> Standard:
     eligible = np.flatnonzero(model.caps > 0)
     calmest = eligible[np.argsort(model.variances[eligible] + 2 * model.linear[eligible], kind="stable")]
-    assets = np.union1d(richest_selection(relaxed), calmest[:_FIRST_ASSETS])
-    while True:
-        chain = trace(model, assets)
-        ranks, exact_from = _outsider_ranks(model, assets, chain)
-        room = min(max(_FIRST_ASSETS, len(assets) // 2), MOST_ASSETS - len(assets))
-        if exact_from == 0 or room <= 0 or run.out_of_time():
-            return Standard(model, units, assets, chain, exact_from)
-        wanted = np.argsort(ranks, kind="stable")[:room]
-        assets = np.union1d(assets, wanted[np.isfinite(ranks[wanted])])
+    assets = np.union1d(richest, calmest[:_FIRST_ASSETS])
+    chain = trace(model, assets, silent())
+    with alarm_at(run.deadline) as alarm:
+        while True:
+            ranks, exact_from = _outsider_ranks(model, assets, chain)
+            room = min(max(_FIRST_ASSETS, len(assets) // 2), MOST_ASSETS - len(assets))
+            if exact_from == 0 or room <= 0 or not chain.is_whole:
+                break
+            wanted = np.argsort(ranks, kind="stable")[:room]
+            more_assets = np.union1d(assets, wanted[np.isfinite(ranks[wanted])])
+            longer_chain = trace(model, more_assets, alarm)
+            if run.out_of_time():
+                break
+            assets, chain = more_assets, longer_chain
+    return Standard(model, units, assets, chain, exact_from)
 
 
 def relax(problem: Problem) -> Problem:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from worker.engine.arrays import Floats
-from worker.engine.refined.model import Model
+from worker.engine.refined.model import Model, risk_level
 from worker.engine.refined.network import Guide
 from worker.engine.refined.standard import Standard, entry_biases, exposures, portfolios_at
 from worker.engine.refined.trace import CORNER_PRICES, CORNER_RISK
 
 
-def guides(model: Model, standard: Standard, targets: Floats) -> Iterator[Guide]:
+def guides(model: Model, standard: Standard, targets: Floats, noise: float) -> Iterator[Guide]:
     """For each target, the standard portfolio's assets and the outsiders nearest to entering it."""
     weights, corners = portfolios_at(standard, targets)
     exposure = exposures(model, standard.assets, weights)
@@ -25,6 +25,4 @@ def guides(model: Model, standard: Standard, targets: Floats) -> Iterator[Guide]
         merit = np.where(model.required, np.inf, np.where(held, dense, np.minimum(bias - exposure[index], 0)))
         count = min(max(int(held.sum()), model.min_count) + 10, max(6 * model.max_count, 200))
         assets = eligible[np.argsort(-merit[eligible], kind="stable")[: count + model.required.sum()]]
-        # A benchmark can be tracked exactly without a count, so the count itself sets the risk to expect.
-        level = max(corners[index, CORNER_RISK], 0.01 / model.max_count)
-        yield Guide(assets, dense[assets], bias[assets], float(level))
+        yield Guide(assets, dense[assets], bias[assets], risk_level(model, corners[index, CORNER_RISK]), noise)

@@ -12,9 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from worker.engine.arrays import Floats
-from worker.engine.jit import inner, kernel, vectorised
+from worker.engine.jit import kernel, nested, vectorised
 
 Records = NDArray[Any]
+
+# The relative error that a run of pivots may leave.
+ROUNDING = 1e-12
 
 SLOT = np.dtype(
     [
@@ -24,6 +27,7 @@ SLOT = np.dtype(
         ("lower", np.float64),
         ("upper", np.float64),
         ("side", np.float64),  # the sign that a pinned slot's price must keep; 0 for any
+        ("bulk", np.float64),  # the largest term that went into the diagonal entry, which sets its rounding
         ("pinned", np.bool_),
     ],
     align=True,
@@ -47,7 +51,7 @@ def new_tableau(capacity: int) -> Tableau:
     )
 
 
-@inner
+@nested
 def copy_into(target: Tableau, source: Tableau) -> None:
     size = source.state[0].size
     target.state[0] = source.state[0]
@@ -63,7 +67,7 @@ def add_scaled(target: Floats, factor: float, source: Floats, size: int) -> None
         target[i] += factor * source[i]
 
 
-@inner
+@nested
 def advance(tableau: Tableau, driver: int, step: float) -> None:
     """Change one slot's input by `step`, and every output with it."""
     driven = tableau.slots[driver]
@@ -86,23 +90,24 @@ def shift_outputs(tableau: Tableau, step: float, rates: Floats) -> None:
             slot.value += step * rates[i]
 
 
-@inner
+@nested
 def pivot(tableau: Tableau, slot: int) -> None:
     """Pin a loose slot, or loosen a pinned one."""
     matrix, size, column = tableau.matrix, tableau.state[0].size, tableau.work[0]
     inverse, sign = 1 / matrix[slot, slot], _orientation(tableau, slot)
     for i in range(size):
         column[i] = matrix[slot, i]
+        _note_term(tableau, i, column[i] * column[i] * inverse)
     for i in range(size):
-        add_scaled(matrix[i], -column[i] * inverse, column, size)
+        _eliminate(matrix[i], column[i] * inverse, column, size)
     for i in range(size):
         matrix[slot, i] = matrix[i, slot] = sign * inverse * column[i]
-    matrix[slot, slot] = -inverse
+    matrix[slot, slot], tableau.slots[slot].bulk = -inverse, abs(inverse)
     _flip(tableau, slot)
     _clear_vertex(tableau)
 
 
-@inner
+@nested
 def exchange(tableau: Tableau, first: int, second: int) -> None:
     """Pivot on a pinned and a loose slot together, which works where either alone would be singular."""
     matrix, size, one, two = tableau.matrix, tableau.state[0].size, tableau.work[0], tableau.work[1]
@@ -112,19 +117,22 @@ def exchange(tableau: Tableau, first: int, second: int) -> None:
     for i in range(size):
         one[i], two[i] = matrix[first, i], matrix[second, i]
     for i in range(size):
-        add_scaled(matrix[i], -(on_first * one[i] + across * two[i]), one, size)
-        add_scaled(matrix[i], -(across * one[i] + on_second * two[i]), two, size)
+        of_one, of_two = on_first * one[i] + across * two[i], across * one[i] + on_second * two[i]
+        _note_term(tableau, i, abs(of_one * one[i]) + abs(of_two * two[i]))
+        _eliminate(matrix[i], of_one, one, size)
+        _eliminate(matrix[i], of_two, two, size)
     for i in range(size):
         matrix[first, i] = matrix[i, first] = sign * (on_first * one[i] + across * two[i])
         matrix[second, i] = matrix[i, second] = -sign * (across * one[i] + on_second * two[i])
     matrix[first, first], matrix[second, second] = -on_first, -on_second
     matrix[first, second] = matrix[second, first] = across
+    tableau.slots[first].bulk, tableau.slots[second].bulk = abs(on_first), abs(on_second)
     _flip(tableau, first)
     _flip(tableau, second)
     _clear_vertex(tableau)
 
 
-@inner
+@nested
 def transform(tableau: Tableau, original: Floats, rates: Floats) -> float:
     """Carry a column of the unpivoted matrix through the pivots made so far, into `rates`.
 
@@ -143,7 +151,7 @@ def transform(tableau: Tableau, original: Floats, rates: Floats) -> float:
     return change
 
 
-@inner
+@nested
 def discard(tableau: Tableau, slot: int) -> None:
     """Remove a leg that is pinned at zero, or a loose row. The last slot takes its place."""
     matrix, last = tableau.matrix, tableau.state[0].size - 1
@@ -152,6 +160,19 @@ def discard(tableau: Tableau, slot: int) -> None:
     matrix[slot, slot] = matrix[last, last]
     tableau.slots[slot] = tableau.slots[last]
     tableau.state[0].size = last
+
+
+@vectorised
+def _eliminate(target: Floats, factor: float, source: Floats, size: int) -> None:
+    """Subtract a multiple of a row. What cancels to within rounding becomes zero, lest it be taken for a pivot."""
+    for i in range(size):
+        rest = target[i] - factor * source[i]
+        target[i] = rest if abs(rest) > ROUNDING * abs(target[i]) else 0.0
+
+
+@vectorised
+def _note_term(tableau: Tableau, slot: int, term: float) -> None:
+    tableau.slots[slot].bulk = max(tableau.slots[slot].bulk, abs(term))
 
 
 @vectorised
@@ -172,7 +193,7 @@ def _flip(tableau: Tableau, slot: int) -> None:
     tableau.slots[slot].side = 0.0
 
 
-@inner
+@nested
 def _clear_vertex(tableau: Tableau) -> None:
     """With no freedom left, no price can move a value: replace the rounding in those rates by zero."""
     state = tableau.state[0]

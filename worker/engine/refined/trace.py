@@ -4,17 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.engine.arrays import Floats, Integers
-from worker.engine.jit import inner, kernel
+from worker.engine.arrays import Flags, Floats, Integers
+from worker.engine.jit import kernel, nested
+from worker.engine.refined.correction import make_trustworthy
 from worker.engine.refined.loading import load, read_weights, tableau_for
 from worker.engine.refined.model import RETURN, Model
 from worker.engine.refined.qp import first_block, minimise, pass_block
-from worker.engine.refined.tableau import Tableau, add_scaled, advance, shift_outputs, transform
+from worker.engine.refined.tableau import Tableau, advance
 
 # Columns of `Chain.corners`. The prices of the rows follow, in the order of `Chain.rows`.
 CORNER_RETURN, CORNER_RISK, CORNER_PRICES = range(3)
-# A corner that breaks a limit by more than this ends the chain, so that rounding can never reach a result.
-_TRUSTED = 2e-10
 
 
 class Chain(NamedTuple):
@@ -25,16 +24,18 @@ class Chain(NamedTuple):
     """Shape (corners, assets of the selection)."""
     rows: Integers
     is_whole: bool
-    """False if the chain was cut short by rounding. A selection that is simply infeasible has a whole, empty chain."""
+    """False if the chain was cut short by rounding or the alarm. An infeasible selection has a whole, empty chain."""
 
 
 @kernel
-def trace(model: Model, selection: Integers) -> Chain:
+def trace(model: Model, selection: Integers, alarm: Flags) -> Chain:
+    """Stops where it is once another thread sets `alarm[0]`."""
     tableau = tableau_for(model, len(selection))
     load(tableau, model, selection, -np.inf, 0.0)
     size = tableau.state[0].size
     original = tableau.matrix[:size].copy()
     row_slots = np.array([index for index in range(size) if tableau.slots[index].name < 0])
+    rows = np.array([~tableau.slots[index].name for index in range(size) if tableau.slots[index].name < 0])
     positions = np.empty(len(model.means), np.int64)
     for position, asset in enumerate(selection):
         positions[asset] = position
@@ -45,9 +46,7 @@ def trace(model: Model, selection: Integers) -> Chain:
     for turn in range(0 if is_whole else 50 * size):
         if moved:
             # A long chain is corrected only now and then, which keeps that from costing more than its pivots.
-            if turn % (1 + size // 128) == 0:
-                _correct(tableau, model, original)
-            if not _within_limits(tableau):
+            if alarm[0] or not make_trustworthy(tableau, model, original, turn % (1 + size // 128) == 0):
                 break
             if count == len(table):
                 table = _doubled(table)
@@ -65,7 +64,6 @@ def trace(model: Model, selection: Integers) -> Chain:
         advance(tableau, RETURN, direction * step)
         pass_block(tableau, RETURN, blocker, direction)
         moved = step > 0
-    rows = np.array([~tableau.slots[index].name for index in row_slots])
     return Chain(table[:count, :first_weight], table[:count, first_weight:], rows, is_whole)
 
 
@@ -78,32 +76,7 @@ def _doubled(table: Floats) -> Floats:
     return larger
 
 
-@inner
-def _correct(tableau: Tableau, model: Model, original: Floats) -> None:
-    """One step of iterative refinement: remove from the outputs the error that pivots have let in."""
-    size, errors, changes = tableau.state[0].size, tableau.work[0], tableau.work[1]
-    for index in range(size):
-        slot = tableau.slots[index]
-        errors[index] = model.linear[slot.name >> 1] - slot.price if slot.name >= 0 else -slot.value
-    for index in range(size):
-        slot = tableau.slots[index]
-        amount = slot.value if slot.name >= 0 else -slot.price
-        if amount != 0:
-            add_scaled(errors, amount, original[index], size)
-    transform(tableau, errors, changes)
-    shift_outputs(tableau, 1.0, changes)
-
-
-@inner
-def _within_limits(tableau: Tableau) -> bool:
-    for index in range(tableau.state[0].size):
-        slot = tableau.slots[index]
-        if not slot.lower - _TRUSTED <= slot.value <= slot.upper + _TRUSTED:
-            return False
-    return True
-
-
-@inner
+@nested
 def _objective(tableau: Tableau, model: Model) -> float:
     """Half the risk, from values and prices alone: by the optimality conditions they sum to x·(Qx + linear)."""
     total = 0.0

@@ -1,0 +1,23 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from worker.engine.options import SolverOptions
+from worker.engine.recheck import recheck
+from worker.engine.refined.method import solve_refined
+from worker.engine.refined.schedule import Stages
+from worker.engine.run import Run
+
+
+@pytest.fixture
+def refine():
+    """`refine(problem, enumerate_up_to=0)`: a checked frontier, with the method's stages as given."""
+    with ThreadPoolExecutor(1) as pool:
+
+        def run(problem, effort=1.0, **stages):
+            options = SolverOptions(effort=effort)
+            frontier = solve_refined(problem, options, Run(pool, lambda _: None), Stages(**stages))
+            recheck(frontier)
+            return frontier
+
+        yield run
