@@ -1,0 +1,42 @@
+# Each target makes its own virtual environment, so Python 3.11 or later is all that is needed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo serve test lint bench pins
+
+demo: $(VENV)/has-product
+	$(BIN)/hopfront solve --example
+
+serve: $(VENV)/has-product
+	$(BIN)/hopfront serve $(ARGS)
+
+# The kernels are compiled first, and not by each test process. Most slow tests wait rather than compute.
+test: $(VENV)/has-test
+	$(BIN)/python -c "from worker.engine.solve import warm; warm()"
+	$(BIN)/pytest --numprocesses 3 --dist worksteal -q $(ARGS)
+
+lint: $(VENV)/has-lint $(VENV)/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/has-bench $(VENV)/has-test
+	for name in versus_scip quality scaling sweep load soak; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+# Pins the newest versions that pyproject.toml allows, for every platform.
+pins: $(VENV)/has-uv
+	$(BIN)/uv pip compile --quiet --upgrade --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate pyproject.toml > constraints.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-uv: | $(BIN)/python
+	$(BIN)/pip install --quiet uv
+	touch $@
+
+$(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".$(if $(filter-out product,$*),[$*])"
+	touch $@
