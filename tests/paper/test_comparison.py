@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from worker.engine.curve import Curve
-from worker.engine.paper.comparison import Points, compare, measure, merge, occupancy, percentage_errors
+from worker.engine.paper.comparison import Points, compare, measure, merge, occupancy, percentage_errors, unbeaten
 
 STANDARD = Curve(np.array([[1.0, 2.0], [2.0, 3.0]]), np.array([[1.0, 2.0, 4.0], [4.0, 6.0, 9.0]]))
 
@@ -52,6 +52,11 @@ def test_persistence_survival_and_contribution():
     assert annealing["after_merge"]["return_distance"] is None
     assert comparison["merged"]["portfolios"] == 4
     assert comparison["merged"]["variance_distance"] == pytest.approx(2 / 4)
+
+
+def test_rounding_does_not_tell_points_apart():
+    close = points((1, 1), (1 + 1e-15, 1 + 1e-15), (2, 4), (2 + 1e-15, 5), (2.5, 9), (3, 9 + 1e-14), (2, 6))
+    assert list(unbeaten(close)) == [0, 2, 5]
 
 
 def test_a_curve_beats_the_points_between_its_samples_but_not_those_on_it_or_beyond():

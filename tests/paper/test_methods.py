@@ -9,11 +9,11 @@ import pytest
 from scipy.optimize import minimize
 
 from tests.support.markets import market
-from worker.engine import lookup
 from worker.engine.feasibility import InfeasibleError
 from worker.engine.options import SolverOptions
 from worker.engine.paper.archive import MAX_PORTFOLIOS
 from worker.engine.paper.budget import HEURISTICS
+from worker.engine.paper.comparison import Points, unbeaten
 from worker.engine.problem import Mandate, Problem
 from worker.engine.solve import solve
 
@@ -123,8 +123,9 @@ def test_the_merge_is_the_unbeaten_points_of_the_four_each_with_its_source():
     own = {method: figures(solve(PROBLEM, quick(method))) for method in HEURISTICS}
     everything = np.concatenate(list(own.values()))
     merged = solve(PROBLEM, quick("merged"))
-    assert np.array_equal(figures(merged), everything[lookup.non_dominated(*everything.T)])
-    assert all(point in own[source] for point, source in zip(figures(merged), merged.sources, strict=True))
+    assert np.array(figures(merged)) == pytest.approx(everything[unbeaten(Points(*everything.T))], rel=1e-12)
+    for point, source in zip(figures(merged), merged.sources, strict=True):
+        assert np.isclose(own[source], point, rtol=1e-12, atol=0).all(axis=1).any()
     for row in merged.comparison["methods"]:
         assert row["evaluations"] == 2 * 5 * 8 * (12 + 1)
         assert row["before_merge"]["portfolios"] == len(own[row["method"]])

@@ -62,6 +62,17 @@ class Points(NamedTuple):
         return Points(self.returns[positions], self.variances[positions])
 
 
+def unbeaten(points: Points) -> Integers:
+    """The positions of the non-dominated points, by rising return, and so far apart that rounding cannot reorder them.
+
+    Of points that differ only by rounding, the first stays.
+    """
+    returns, variances = (np.round(values / (np.abs(values).max() or 1) * 1e12) for values in points)
+    kept = non_dominated(returns, variances)
+    kept = kept[np.diff(variances[kept], append=np.inf) > 1]
+    return kept[np.diff(returns[kept], prepend=-np.inf) > 1]
+
+
 def merge(found: Mapping[Method, Points], refined: Curve | None = None) -> dict[Method, Integers]:
     """The positions of each method's points that nothing beats. A shared point goes to the first method.
 
@@ -73,7 +84,7 @@ def merge(found: Mapping[Method, Points], refined: Curve | None = None) -> dict[
         rounding = 1e-9 * np.abs(variances).max()
         rivals = rivals[(returns > refined.returns[-1, 1]) | (variances <= refined.risk_at(returns) + rounding)]
     survives = np.zeros(len(returns), dtype=np.bool_)
-    survives[rivals[non_dominated(returns[rivals], variances[rivals])]] = True
+    survives[rivals[unbeaten(Points(returns, variances).take(rivals))]] = True
     ends = np.cumsum([len(points.returns) for points in found.values()])
     return {method: np.flatnonzero(part) for method, part in zip(found, np.split(survives, ends[:-1]), strict=True)}
 

@@ -14,7 +14,7 @@ from worker.engine.errors import NoneFoundError
 from worker.engine.frontier import Frontier, Segment
 from worker.engine.options import Method, SolverOptions
 from worker.engine.paper.archive import Archive, used_rows
-from worker.engine.paper.comparison import Comparison, Points, compare, merge
+from worker.engine.paper.comparison import Comparison, Points, compare, merge, unbeaten
 from worker.engine.paper.limits import unsupported
 from worker.engine.paper.market import market_of
 from worker.engine.paper.sweep import Findings, sweep
@@ -66,10 +66,12 @@ def warm_paper(run: Run) -> None:
 
 
 def _pareto_set(problem: Problem, segments: list[Segment]) -> ParetoSet:
-    """Filter by the figures that the client will see, which differ from the kernels' by rounding."""
+    """Drop the portfolios that the archive told apart only by rounding."""
+    if not segments:
+        return ParetoSet([], Points(np.empty(0), np.empty(0)))
     curve, _ = measure(problem, segments)
-    points = Points(curve.returns[:, 0], np.maximum(curve.risks[:, 0], 0))
-    kept = lookup.non_dominated(*points) if segments else np.empty(0, dtype=np.int64)
+    points = Points(curve.returns[:, 0], curve.risks[:, 0])
+    kept = unbeaten(points)
     return ParetoSet([segments[position] for position in kept], points.take(kept))
 
 
