@@ -133,7 +133,12 @@ def _warnings(frontier: Frontier) -> list[str]:
     warnings = []
     if frontier.stopped_early:
         warnings.append("The search was stopped at solver.time_limit, so this is the best frontier found by then.")
-    if not frontier.standard_is_whole:
+    if not len(frontier.standard):
+        warnings.append(
+            "The standard frontier could not be traced, so it is empty and no portfolio has a standard_distance. "
+            "If the covariance is slightly indefinite, send more digits or set repair_covariance."
+        )
+    elif not frontier.standard_is_whole:
         warnings.append(
             "The standard frontier was not traced all the way to its least risk, so portfolios below the return at "
             "which it starts have no standard_distance."

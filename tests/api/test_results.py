@@ -180,8 +180,8 @@ def test_merged_names_its_sources_and_compares_them(service):
     assert not frontier["proven_optimal"]
 
 
-@pytest.mark.parametrize("pieces", [0, 1])
-def test_a_result_that_was_cut_short_says_so(stack, job, pieces):
+@pytest.mark.parametrize(("pieces", "words"), [(0, "it is empty"), (1, "below the return at which it starts")])
+def test_a_result_that_was_cut_short_says_so(stack, job, pieces, words):
     store = JobStore(Settings(redis_url=stack.redis_url))
     record = store.get("local", job["id"])
     result = store.result(record)
@@ -192,3 +192,4 @@ def test_a_result_that_was_cut_short_says_so(stack, job, pieces):
     shown = Frontier.model_validate(present_frontier(record, replace(result, frontier=short)))
     assert (shown.stopped_early, shown.standard_frontier.complete, len(shown.warnings)) == (True, False, 2)
     assert shown.portfolios[0].standard_distance is None
+    assert words in shown.warnings[1]
