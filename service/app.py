@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from service.api import schema
 from service.api.access import KeyRing, SameSiteOnly, identify
-from service.api.context import Services, refuse_repeated_parameters
+from service.api.context import Services, refuse_dropped_parameters
 from service.api.errors import install_handlers
 from service.api.observe import Observe
 from service.api.routes import health, jobs, results
@@ -52,7 +52,7 @@ def create_app(settings: ApiSettings | None = None) -> FastAPI:
 
 
 def _add_routes(app: FastAPI) -> None:
-    for_clients = [Depends(identify), Depends(refuse_repeated_parameters)]
+    for_clients = [Depends(identify), Depends(refuse_dropped_parameters)]
     app.include_router(jobs.router, dependencies=for_clients)
     app.include_router(results.router, dependencies=for_clients)
     app.include_router(exports.router, dependencies=for_clients)

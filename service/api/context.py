@@ -85,8 +85,10 @@ async def _wait_seconds(
 WaitSeconds = Annotated[int, Depends(_wait_seconds)]
 
 
-async def refuse_repeated_parameters(request: Request) -> None:
-    """All but the last would be dropped."""
+async def refuse_dropped_parameters(request: Request) -> None:
+    """The framework drops all but the last of a repeated parameter, and any that is sent to a route with none."""
     for name, count in Counter(name for name, _ in request.query_params.multi_items()).items():
+        if not request.scope["route"].dependant.query_params:
+            raise refusal(pointer_to("", name), "this route takes no parameter in its URL; /docs says what it takes")
         if count > 1:
             raise refusal(pointer_to("", name), "this parameter is given more than once; keep one of them")

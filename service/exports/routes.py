@@ -10,7 +10,6 @@ from service.api.present import present_frontier
 from service.exports.chart import frontier_svg
 from service.exports.sheet import portfolios_csv
 from service.exports.units import Units
-from service.models.base import QueryModel
 from service.models.frontier import FrontierQuery
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], default_response_class=Response)
@@ -36,7 +35,7 @@ def get_frontier_csv(solved: Solved, query: Annotated[FrontierQuery, Query()]) -
 
 
 @router.get("/frontier.svg", responses=_responses(_SVG, "The chart."))
-def get_frontier_svg(solved: Solved, _: Annotated[QueryModel, Query()]) -> Response:
+def get_frontier_svg(solved: Solved) -> Response:
     """Draw the frontier with its gaps, beside the standard frontier and the single assets.
 
     With a benchmark, the horizontal axis is the tracking error.
