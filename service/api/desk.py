@@ -13,10 +13,10 @@ from contextlib import contextmanager, suppress
 from service.api.body import Body
 from service.api.settings import ApiSettings
 from service.intake import apart
-from service.intake.accept import Envelope, Receipt, accept
+from service.intake.accept import Envelope, accept
 from service.intake.size import HEAD_BYTES, NotLightError, check_head, light_limits
 from service.models.problem import Kind, ProblemError, problem
-from worker.jobs.store import JobStore
+from worker.jobs.store import Accepted, JobStore
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class Desk:
         self._processes = asyncio.Semaphore(settings.intake_processes)
         self._large_in_hand = 0
 
-    async def submit(self, envelope: Envelope, body: Body) -> Receipt:
+    async def submit(self, envelope: Envelope, body: Body) -> Accepted:
         if await body.receive(pause_after=_LIGHT_JSON_BYTES if body.is_json else _LIGHT_UPLOAD_BYTES):
             with suppress(NotLightError):
                 async with self._threads:
@@ -44,7 +44,7 @@ class Desk:
             async with self._processes:
                 return await self._accept_apart(envelope, body)
 
-    def _accept_light(self, envelope: Envelope, body: Body) -> Receipt:
+    def _accept_light(self, envelope: Envelope, body: Body) -> Accepted:
         content = body.read()
         # A small workbook may expand to a large one.
         if not body.is_json and _ZIP_ENTRY in content:
@@ -68,7 +68,7 @@ class Desk:
         finally:
             self._large_in_hand -= 1
 
-    async def _accept_apart(self, envelope: Envelope, body: Body) -> Receipt:
+    async def _accept_apart(self, envelope: Envelope, body: Body) -> Accepted:
         descriptor = body.file.fileno()
         body.file.flush()
         pipe = asyncio.subprocess.PIPE
@@ -84,6 +84,6 @@ class Desk:
             log.error("an intake process died", extra={"exit_code": child.returncode})
             raise problem(Kind.UNAVAILABLE, "reading the body was cut short, perhaps for lack of memory; send it again")
         outcome = apart.OUTCOME.validate_json(answer)
-        if isinstance(outcome, Receipt):
+        if isinstance(outcome, Accepted):
             return outcome
         raise ProblemError(outcome)

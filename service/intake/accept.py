@@ -17,7 +17,7 @@ from service.models.problem import refusal
 from service.models.request import JobOptions, JobRequest, UploadOptions
 from worker.engine.problem import Problem
 from worker.jobs.record import Idempotency, Submission
-from worker.jobs.store import JobStore
+from worker.jobs.store import Accepted, JobStore
 
 
 @dataclass(frozen=True)
@@ -30,25 +30,18 @@ class Envelope:
     """The Content-Type of an upload, with its boundary. None for JSON."""
 
 
-@dataclass(frozen=True)
-class Receipt:
-    job_id: str
-    replayed: bool
-
-
-def accept(envelope: Envelope, body: bytes, settings: ApiSettings, limits: Limits, store: JobStore) -> Receipt:
+def accept(envelope: Envelope, body: bytes, settings: ApiSettings, limits: Limits, store: JobStore) -> Accepted:
     parts = {"": body} if envelope.multipart_type is None else read_parts(body, envelope.multipart_type)
     idempotency = None
     if envelope.idempotency_key is not None:
         idempotency = Idempotency(envelope.idempotency_key, _digest(parts))
         if earlier := store.admit(envelope.client, idempotency):
-            return Receipt(earlier.id, replayed=True)
+            return Accepted(earlier, replayed=True)
     if envelope.multipart_type is None:
         submission = read_json(envelope.client, body, settings, limits)
     else:
         submission = read_upload(envelope.client, parts, settings, limits)
-    job, replayed = store.submit(replace(submission, idempotency=idempotency))
-    return Receipt(job.id, replayed)
+    return store.submit(replace(submission, idempotency=idempotency))
 
 
 def read_json(client: str, body: bytes, settings: ApiSettings, limits: Limits) -> Submission:

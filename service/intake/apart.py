@@ -11,16 +11,16 @@ from threadpoolctl import threadpool_limits
 
 from service.api.settings import ApiSettings
 from service.api.store_problems import store_problem
-from service.intake.accept import Envelope, Receipt, accept
+from service.intake.accept import Envelope, accept
 from service.intake.size import full_limits
 from service.models.problem import Kind, ProblemDetails, ProblemError, problem
 from worker.jobs.errors import StoreError
 from worker.jobs.logs import configure_logging
-from worker.jobs.store import JobStore
+from worker.jobs.store import Accepted, JobStore
 
 log = logging.getLogger(__name__)
 
-OUTCOME: TypeAdapter[Receipt | ProblemDetails] = TypeAdapter(Receipt | ProblemDetails)
+OUTCOME: TypeAdapter[Accepted | ProblemDetails] = TypeAdapter(Accepted | ProblemDetails)
 
 
 class _Task(BaseModel):
@@ -46,7 +46,7 @@ def main() -> None:
         answer.write(OUTCOME.dump_json(_outcome(task, settings)))
 
 
-def _outcome(task: _Task, settings: ApiSettings) -> Receipt | ProblemDetails:
+def _outcome(task: _Task, settings: ApiSettings) -> Accepted | ProblemDetails:
     try:
         with os.fdopen(task.descriptor, "rb") as body:
             body.seek(0)

@@ -5,7 +5,7 @@ import pytest
 from tests.support.processes import Api, RedisServer
 
 KEYS = {"alice": "alice-old-0123456789", "alice_new": "alice-new-0123456789", "bob": "bob:0123456789abcdef"}
-_SPARE_CLIENTS = 30
+_SPARE_CLIENTS = 40
 
 
 @pytest.fixture(scope="session")
@@ -22,7 +22,7 @@ def guarded(tmp_path_factory):
         RedisServer(folder) as store,
         Api(folder / "api.log", redis_url=store.url, api_keys=",".join(entries), **limits) as api,
     ):
-        api.keys, api.spare_keys = KEYS, spare
+        api.keys, api.spare_keys, api.redis_url = KEYS, spare, store.url
         yield api
 
 

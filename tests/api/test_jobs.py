@@ -10,9 +10,11 @@ from pathlib import Path
 
 import psutil
 import pytest
+from redis import Redis
 
 from tests.api.support import JSON, SMALL, WAIT, pointers, problem_of, small, solve
 from tests.support.processes import free_port, wait_until
+from worker.jobs import keys
 
 
 def test_submit_poll_and_fetch(service):
@@ -64,6 +66,16 @@ def test_jobs_are_listed_newest_first_by_page_and_filter(newcomer):
 )
 def test_a_bad_parameter_is_refused(service, query, pointer):
     assert pointers(service.get(f"/v1/jobs?{query}")) == [pointer]
+
+
+def test_no_route_ignores_an_unknown_parameter(service):
+    job = solve(service, SMALL)
+    orders = {"portfolio": {"min_variance": True}, "prices": dict.fromkeys("ABC", 1), "capital": 100}
+    paths = service.get("/openapi.json").json()["paths"]
+    for path, method in ((path, method) for path in paths if path.startswith("/v1") for method in paths[path]):
+        body = orders if path.endswith("orders") else SMALL
+        reply = service.request(method, path.format(id=job["id"]), params={"cardinality": 2}, json=body)
+        assert pointers(reply) == ["/cardinality"], (method, path)
 
 
 def test_concurrent_retries_make_one_job(newcomer):
@@ -134,6 +146,22 @@ def test_without_its_store_the_api_says_when_to_retry(start_api):
             problem_of(reply, 503, "unavailable")
             assert int(reply.headers["retry-after"]) > 0
         assert "hopfront_store_up 0.0" in client.get("/metrics").text
+
+
+@pytest.mark.parametrize("mishap", ["deletion", "outage"])
+def test_a_stored_job_gets_its_202_whatever_happens_during_the_wait(guarded, newcomer, mishap):
+    with ThreadPoolExecutor(1) as pool, Redis.from_url(guarded.redis_url) as redis:
+        reply = pool.submit(newcomer.post, "/v1/jobs", json=SMALL, headers=WAIT)
+        (job,) = wait_until(lambda: newcomer.get("/v1/jobs").json()["jobs"])
+        try:
+            if mishap == "deletion":
+                newcomer.delete(job["links"]["self"])
+            else:
+                redis.execute_command("ACL SETUSER default -hgetall")
+                redis.publish(keys.ENDINGS, job["id"])
+            assert (reply.result().status_code, reply.result().json().get("id")) == (202, job["id"])
+        finally:
+            redis.execute_command("ACL SETUSER default +hgetall")
 
 
 def test_the_log_has_ids_but_no_data_and_no_key(guarded):

@@ -1,5 +1,6 @@
 """Submit, follow and stop jobs."""
 
+from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Request, Response
@@ -14,6 +15,7 @@ from service.intake.accept import Envelope
 from service.models.job import Job, JobFilter, JobPage, describe_job
 from service.models.problem import Kind
 from service.models.request import JobRequest
+from worker.jobs.errors import StoreUnavailableError, UnknownJobError
 from worker.jobs.record import JobRecord
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
@@ -63,7 +65,7 @@ async def submit_job(
     """
     with Body(request, JSON, parts.settings, parts.settings.max_body_bytes) as body:
         job = await _submit(Envelope(client, key), body, parts, request, response)
-    return await _answer(client, job, wait, parts, request, response)
+    return _answer(await _wait_for_accepted(job, wait, parts), wait, request, response)
 
 
 @router.post("/upload", status_code=202, responses=_SUBMIT_RESPONSES, openapi_extra=upload_body())
@@ -77,7 +79,7 @@ async def upload_job(
     """
     with Body(request, MULTIPART, parts.settings, parts.settings.max_body_bytes) as body:
         job = await _submit(Envelope(client, key, body.content_type), body, parts, request, response)
-    return await _answer(client, job, wait, parts, request, response)
+    return _answer(await _wait_for_accepted(job, wait, parts), wait, request, response)
 
 
 @router.get("", responses=documented(*COMMON_ERRORS), response_description="A page of jobs.")
@@ -92,7 +94,7 @@ async def get_job(
     request: Request, response: Response, client: Client, job_id: JobId, parts: Parts, wait: WaitSeconds
 ) -> Job:
     """Read a job's status and progress. Poll this until the status is final, or send `Prefer: wait=N`."""
-    return await _answer(client, job_id, wait, parts, request, response)
+    return _answer(await parts.waiter.wait(client, job_id, wait), wait, request, response)
 
 
 @router.post("/{id}/cancel", responses=_JOB_ERRORS, response_description="The job, with its final status.")
@@ -107,17 +109,24 @@ def delete_job(client: Client, job_id: JobId, parts: Parts) -> None:
     parts.store.delete(client, job_id)
 
 
-async def _submit(envelope: Envelope, body: Body, parts: Services, request: Request, response: Response) -> str:
-    receipt = await parts.desk.submit(envelope, body)
-    request.state.job_id = receipt.job_id
-    response.headers["Location"] = f"{_root_path(request)}{router.prefix}/{receipt.job_id}"
-    if receipt.replayed:
+async def _submit(envelope: Envelope, body: Body, parts: Services, request: Request, response: Response) -> JobRecord:
+    job, replayed = await parts.desk.submit(envelope, body)
+    request.state.job_id = job.id
+    response.headers["Location"] = f"{_root_path(request)}{router.prefix}/{job.id}"
+    if replayed:
         response.headers["Idempotent-Replayed"] = "true"
-    return receipt.job_id
+    return job
 
 
-async def _answer(client: str, job_id: str, wait: int, parts: Services, request: Request, response: Response) -> Job:
-    job = await parts.waiter.wait(client, job_id, wait)
+async def _wait_for_accepted(job: JobRecord, wait: int, parts: Services) -> JobRecord:
+    """Whatever happens meanwhile, the client must learn of its job: after an error it would submit another."""
+    if wait:
+        with suppress(StoreUnavailableError, UnknownJobError):
+            return await parts.waiter.wait(job.owner, job.id, wait)
+    return job
+
+
+def _answer(job: JobRecord, wait: int, request: Request, response: Response) -> Job:
     if wait:
         response.headers["Preference-Applied"] = f"wait={wait}"
     if not job.is_final:
