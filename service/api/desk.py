@@ -12,9 +12,10 @@ from contextlib import contextmanager, suppress
 
 from service.api.body import Body
 from service.api.settings import ApiSettings
+from service.inputs.limits import NotLightError
 from service.intake import apart
 from service.intake.accept import Envelope, accept
-from service.intake.size import HEAD_BYTES, NotLightError, check_head, light_limits
+from service.intake.size import HEAD_BYTES, check_head, light_limits
 from service.models.problem import Kind, ProblemError, problem
 from worker.jobs.store import Accepted, JobStore
 
@@ -23,7 +24,6 @@ log = logging.getLogger(__name__)
 _LIGHT_JSON_BYTES = 6 * 2**20
 _LIGHT_UPLOAD_BYTES = 2**20
 _LIGHT_AT_ONCE = 3
-_ZIP_ENTRY = b"PK\x03\x04"
 
 
 class Desk:
@@ -45,11 +45,7 @@ class Desk:
                 return await self._accept_apart(envelope, body)
 
     def _accept_light(self, envelope: Envelope, body: Body) -> Accepted:
-        content = body.read()
-        # A small workbook may expand to a large one.
-        if not body.is_json and _ZIP_ENTRY in content:
-            raise NotLightError
-        return accept(envelope, content, self._settings, light_limits(self._settings), self._store)
+        return accept(envelope, body.read(), self._settings, light_limits(self._settings), self._store)
 
     def _refuse_early(self, envelope: Envelope, body: Body) -> None:
         # A retry of a job that was accepted must be replayed, even if the queue has since filled.

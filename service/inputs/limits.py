@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from service.inputs.errors import InputError
 
 
+class NotLightError(Exception):
+    """Raised by a caller's own `Limits` to stop reading an input that is valid, but too heavy to be read here."""
+
+
 @dataclass(frozen=True)
 class Limits:
     assets: int = 5_000
@@ -18,6 +22,15 @@ class Limits:
     def check_assets(self, count: int, pointer: str) -> None:
         if count > self.assets:
             raise InputError(pointer, f"{count:,} assets are over the limit of {self.assets:,}; send or pick fewer")
+
+    def check_workbook(self, unzipped_bytes: int, cells: int, pointer: str) -> None:
+        """`cells` are those read so far, from all sheets. Empty ones count, since they take as long."""
+        if unzipped_bytes > self.workbook_bytes:
+            found = f"the workbook unzips to {unzipped_bytes:,} bytes, over the limit of {self.workbook_bytes:,}"
+            raise InputError(pointer, f"{found}; save the sheet as CSV")
+        if cells > self.cells:
+            found = f"the workbook's sheets span more than the limit of {self.cells:,} cells"
+            raise InputError(pointer, f"{found}; save the sheet as CSV")
 
     def check_table(self, rows: int, columns: int, pointer: str) -> None:
         if rows > self.rows:

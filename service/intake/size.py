@@ -5,24 +5,27 @@ from dataclasses import asdict
 from pydantic_core import from_json
 
 from service.api.settings import ApiSettings
-from service.inputs import Limits
+from service.inputs.limits import Limits, NotLightError
 from service.intake.document import BYTE_ORDER_MARK
 from service.models.problem import refusal
 
 HEAD_BYTES = 2**20
 _LIGHT_ASSETS = 600
-
-
-class NotLightError(Exception):
-    """The submission takes too much time or memory to be read in the API's own process."""
+_LIGHT_WORKBOOK_BYTES = 2**20
+_LIGHT_WORKBOOK_CELLS = 30_000
 
 
 class _LightLimits(Limits):
-    """A short body can still describe a large covariance, by a factor model or a brief history."""
+    """What the API's own process reads. A short body can still hold a large workbook, or give a large covariance."""
 
     def check_assets(self, count: int, pointer: str) -> None:
         super().check_assets(count, pointer)
         if count > _LIGHT_ASSETS:
+            raise NotLightError
+
+    def check_workbook(self, unzipped_bytes: int, cells: int, pointer: str) -> None:
+        super().check_workbook(unzipped_bytes, cells, pointer)
+        if unzipped_bytes > _LIGHT_WORKBOOK_BYTES or cells > _LIGHT_WORKBOOK_CELLS:
             raise NotLightError
 
 

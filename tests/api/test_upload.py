@@ -4,9 +4,14 @@ import io
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
+from service.api.settings import ApiSettings
+from service.inputs import from_files
+from service.inputs.limits import NotLightError
+from service.intake.size import light_limits
 from tests.api.support import SMALL, WAIT, fetch, pointers, problem_of, solve, succeeded
 
 PRICES = pd.DataFrame(
@@ -81,3 +86,18 @@ def test_multipart_that_is_not_whole_is_a_400(service, parameters):
     body = b'--x\r\nContent-Disposition: form-data; name="prices"; filename="p"\r\n\r\n' + CSV
     reply = service.post("/v1/jobs/upload", content=body, headers={"Content-Type": f"multipart/form-data{parameters}"})
     problem_of(reply, 400, "malformed-body")
+
+
+@pytest.mark.parametrize(
+    "cells", [{"A40000": 1}, {"XFD50": 1, "XFD51": 1}, {f"F{row}": str(row) * 16_000 for row in range(10, 50)}]
+)
+def test_a_workbook_is_left_to_another_process_only_if_it_is_heavy(cells):
+    light, heavy, limits = io.BytesIO(), io.BytesIO(), light_limits(ApiSettings.model_construct())
+    PRICES.to_excel(light)
+    assert list(from_files({"prices": light.getvalue()}, limits=limits).assets) == ["A", "B", "C"]
+    book = openpyxl.load_workbook(light)
+    for place, value in cells.items():
+        book.active[place] = value
+    book.save(heavy)
+    with pytest.raises(NotLightError):
+        from_files({"prices": heavy.getvalue()}, limits=limits)

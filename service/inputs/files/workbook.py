@@ -13,7 +13,7 @@ import numpy as np
 from service.inputs.errors import InputError, listed, quoted
 from service.inputs.files.grid import Grid, gather
 from service.inputs.files.vocabulary import plain
-from service.inputs.limits import Limits
+from service.inputs.limits import Limits, NotLightError
 from service.inputs.summary import FileReading
 
 ZIP_SIGNATURE = b"PK\x03\x04"
@@ -29,37 +29,43 @@ def read_workbook(data: bytes, part: str, sheet: str | None, option: str, limits
     import openpyxl
 
     try:
-        _check_size(data, f"/{part}", limits)
+        meter = _Meter(data, f"/{part}", limits)
         with closing(
             openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         ) as book:
-            return _choose_sheet(book.worksheets, part, sheet, option, limits)
-    except (InputError, MemoryError):
+            return _choose_sheet(book.worksheets, part, sheet, option, limits, meter)
+    except (InputError, MemoryError, NotLightError):
         raise
     except Exception:  # A damaged workbook raises whatever the zip, XML or style code runs into.
         raise InputError(f"/{part}", "the file is damaged, or not an xlsx workbook; save it as xlsx or CSV") from None
 
 
-def _check_size(data: bytes, pointer: str, limits: Limits) -> None:
-    # zipfile never inflates a member past its declared size.
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    if size > limits.workbook_bytes:
-        found = f"the workbook unzips to {size:,} bytes, over the limit of {limits.workbook_bytes:,}"
-        raise InputError(pointer, f"{found}; save the sheet as CSV")
+class _Meter:
+    """Holds a workbook to its limits, first by its size and then as it is read."""
+
+    def __init__(self, data: bytes, pointer: str, limits: Limits) -> None:
+        # zipfile never inflates a member past its declared size.
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            self._bytes = sum(member.file_size for member in archive.infolist())
+        self._cells, self._pointer, self._limits = 0, pointer, limits
+        self.count(0)
+
+    def count(self, cells: int) -> None:
+        self._cells += cells
+        self._limits.check_workbook(self._bytes, self._cells, self._pointer)
 
 
-def _choose_sheet(sheets: list[Any], part: str, wanted: str | None, option: str, limits: Limits) -> Grid:
+def _choose_sheet(sheets: list[Any], part: str, wanted: str | None, option: str, limits: Limits, meter: _Meter) -> Grid:
     if wanted is not None:
         for sheet in sheets:
             if sheet.title.strip().casefold() == wanted.strip().casefold():
-                return _grid(sheet, part, limits)
+                return _grid(sheet, part, limits, meter)
         titles = listed([sheet.title for sheet in sheets])
         raise InputError(f"/file/{option}", f"there is no sheet named {quoted(wanted)}; choose among {titles}")
     grids, left = [], limits
     for sheet in sheets:
         if sheet.sheet_state == "visible":
-            grids.append(grid := _grid(sheet, part, left))
+            grids.append(grid := _grid(sheet, part, left, meter))
             left = replace(left, cells=left.cells - grid.cells.size, rows=left.rows - len(grid.cells))
     grids = [grid for grid in grids if grid.numeric.any()]
     if not grids:
@@ -76,17 +82,18 @@ def _choose_sheet(sheets: list[Any], part: str, wanted: str | None, option: str,
     return chosen
 
 
-def _grid(sheet: Any, part: str, limits: Limits) -> Grid:
-    cells = gather(_rows(sheet), f"/{part}", limits)
+def _grid(sheet: Any, part: str, limits: Limits, meter: _Meter) -> Grid:
+    cells = gather(_rows(sheet, meter), f"/{part}", limits)
     native = np.strings.startswith(cells, _NATIVE)
     cells[native] = np.strings.lstrip(cells[native], _NATIVE)
     return Grid(cells, native, FileReading(part=part, format="xlsx", sheet=sheet.title[:_LONGEST_TEXT]), [])
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _rows(sheet: Any, meter: _Meter) -> Iterator[list[str]]:
     # Some programs declare a wrong size for the sheet, which openpyxl would trust.
     sheet.reset_dimensions()
     for row in sheet.iter_rows():
+        meter.count(len(row) or 1)
         yield [_text(cell) for cell in row]
 
 
