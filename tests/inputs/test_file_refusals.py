@@ -124,6 +124,12 @@ def test_an_option_that_cannot_apply_is_refused(options):
     assert refusal(prices=CLEAN, options=options).startswith(f"/file/{next(iter(options))}: ")
 
 
+def test_an_option_of_the_other_format_is_refused():
+    assert refusal(prices=CLEAN, options={"sheet": "Q2"}).startswith("/file/sheet: ")
+    for name, value in [("encoding", "cp1250"), ("delimiter", ";")]:
+        assert refusal(prices=workbook(Sheet1=PRICES), options={name: value}).startswith(f"/file/{name}: ")
+
+
 @pytest.mark.parametrize("parts", [[], ["covariance"], ["prices", "returns"]])
 def test_the_parts_must_make_one_input(parts):
     assert "send one of" in refusal(**dict.fromkeys(parts, CLEAN))

@@ -39,6 +39,7 @@ def from_files(
     _refuse_idle_options(source, options, estimation)
     if source == "orlib":
         return read_orlib(files[source], options, assets, limits)
+    _refuse_options_of_another_format(files, options)
     grids = [_grid(part, files[part], options, limits) for part in UPLOAD_PARTS if part in files]
     if source == "covariance":
         market = read_moments(grids[0], grids[1], options, assets, limits)
@@ -66,9 +67,23 @@ def _refuse_idle_options(source: str, options: FileOptions, estimation: Estimati
         raise InputError("/estimation", "nothing is estimated without a history of prices or returns; leave it out")
 
 
+def _refuse_options_of_another_format(files: Mapping[str, bytes], options: FileOptions) -> None:
+    workbooks = {part for part, data in files.items() if data.startswith(ZIP_SIGNATURE)}
+    for name in options.model_dump(exclude_none=True):
+        if name in ("encoding", "delimiter") and workbooks == files.keys():
+            raise InputError(f"/file/{name}", "this option applies to text, and the upload is xlsx; leave it out")
+    for part in sorted(files.keys() - workbooks):
+        if getattr(options, name := _sheet_option(part)) is not None:
+            raise InputError(f"/file/{name}", f"the {part} file is not xlsx, so it has no sheets; leave this out")
+
+
+def _sheet_option(part: str) -> str:
+    return "expected_returns_sheet" if part == "expected_returns" else "sheet"
+
+
 def _grid(part: str, data: bytes, options: FileOptions, limits: Limits) -> Grid:
     if data.startswith(ZIP_SIGNATURE):
-        option = "expected_returns_sheet" if part == "expected_returns" else "sheet"
+        option = _sheet_option(part)
         grid = read_workbook(data, part, getattr(options, option), option, limits)
     else:
         grid = read_delimited(data, part, options, limits)
