@@ -1,5 +1,7 @@
 """Orders for a chosen portfolio, from names to arrays and back."""
 
+import math
+
 import numpy as np
 
 from service.api.choose import choose
@@ -39,12 +41,17 @@ def make_orders(result: JobResult, request: OrdersRequest) -> Orders:
         orders=_orders(plan, prices, assets),
         positions=_positions(plan, prices, targets, assets),
         cash=plan.cash,
+        withdrawal=_withdrawal(float(np.nansum(held * prices)), request.capital),
         cost=plan.cost,
         turnover=plan.turnover,
         deviation=plan.deviation,
         broken_limits=[_broken_limit(breach, result) for breach in plan.breaches],
         portfolio=Portfolio(**present_portfolios(result, [portfolio])[0]),
     )
+
+
+def _withdrawal(worth: float, capital: float) -> float:
+    return 0.0 if math.isclose(worth, capital, rel_tol=1e-13) else max(worth - capital, 0.0)
 
 
 def _orders(plan: engine.Orders, prices: Floats, assets: Assets) -> list[Order]:

@@ -20,7 +20,8 @@ class OrdersRequest(RequestModel):
     prices: dict[str, Money] = Field(fail_fast=True)
     """The price of a share, by name, for each asset that the portfolio or the account holds."""
     capital: Money
-    """The whole value of the account: its cash, plus its `holdings` at these prices."""
+    """The whole value of the account: its cash, plus its `holdings` at these prices. If it is less than the
+    holdings are worth, the difference is sold and taken out, as `withdrawal` shows."""
     lot_sizes: LotSize | dict[str, LotSize] = Field(default_factory=lambda: 1)
     """Shares are traded in multiples of this: a number, or an object by name (the rest trade in single shares)."""
     holdings: dict[str, Annotated[int, Field(ge=0, le=MOST_SHARES)]] = Field(default_factory=dict, fail_fast=True)
@@ -74,6 +75,8 @@ class Orders(ResponseModel):
     """Each asset that is held afterwards, or that the portfolio holds."""
     cash: float
     """Left after the trades and their cost. Never negative."""
+    withdrawal: float
+    """By how much the `holdings` were worth more than the `capital`. The sales raise this beside `cash`."""
     cost: float
     """The trades' cost, in money."""
     turnover: float

@@ -37,6 +37,13 @@ def test_sales_come_first_and_a_limit_that_rounding_breaks_is_reported(ask):
     assert (broken["pointer"], broken["asset"], broken["value"]) == ("/constraints/min_weight", "A", 0.49)
 
 
+def test_holdings_worth_more_than_the_capital_show_as_a_withdrawal(ask):
+    plan = ask(holdings={"A": 80, "B": 20}).json()
+    assert (trades(plan), plan["cash"], plan["withdrawal"]) == ([("sell", "A", 30, 300)], 0, 300)
+    assert ask(holdings={"A": 3}, prices={"A": 0.1, "B": 0.1}, capital=0.3).json()["withdrawal"] == 0
+    assert ask(holdings={"A": 3}).json()["withdrawal"] == 0
+
+
 @pytest.mark.parametrize(
     ("fields", "pointer"),
     [
