@@ -72,7 +72,9 @@ class Desk:
         child = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, pass_fds=[descriptor])
         assert child.stdin and child.stdout
         try:
-            child.stdin.write(apart.write_task(envelope, descriptor, self._settings))
+            # uvloop raises if the process is already dead, which its lack of an answer then shows.
+            with suppress(RuntimeError):
+                child.stdin.write(apart.write_task(envelope, descriptor, self._settings))
             answer = await child.stdout.read()
         finally:
             child.stdin.close()

@@ -72,7 +72,8 @@ def test_no_route_ignores_an_unknown_parameter(service):
     job = solve(service, SMALL)
     orders = {"portfolio": {"min_variance": True}, "prices": dict.fromkeys("ABC", 1), "capital": 100}
     paths = service.get("/openapi.json").json()["paths"]
-    for path, method in ((path, method) for path in paths if path.startswith("/v1") for method in paths[path]):
+    routes = [(path, method) for path in paths if path.startswith("/v1") for method in paths[path]]
+    for path, method in routes:
         body = orders if path.endswith("orders") else SMALL
         reply = service.request(method, path.format(id=job["id"]), params={"cardinality": 2}, json=body)
         assert pointers(reply) == ["/cardinality"], (method, path)
