@@ -16,6 +16,7 @@ from service.intake.size import full_limits
 from service.models.problem import Kind, ProblemDetails, ProblemError, problem
 from worker.jobs.errors import StoreError
 from worker.jobs.logs import configure_logging
+from worker.jobs.priority import give_way
 from worker.jobs.store import Accepted, JobStore
 
 log = logging.getLogger(__name__)
@@ -36,6 +37,7 @@ def write_task(envelope: Envelope, descriptor: int, settings: ApiSettings) -> by
 
 
 def main() -> None:
+    give_way()
     task = _Task.model_validate_json(sys.stdin.buffer.readline())
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     settings = ApiSettings(**task.settings)

@@ -15,6 +15,7 @@ from tests.support.processes import RedisServer, Worker, wait_until
 from tests.support.results import assert_same
 from worker.engine.problem import Group
 from worker.jobs import keys
+from worker.jobs.priority import NICENESS
 from worker.jobs.settings import Settings
 from worker.jobs.store import JobStore
 
@@ -67,6 +68,15 @@ def test_the_time_limit_stops_a_kernel_and_the_job_is_not_tried_again(store, wor
     assert (job.error.code, job.attempts) == ("time_limit", 1)
     assert TIME_LIMIT <= (job.finished_at - job.started_at).total_seconds() < TIME_LIMIT + 2
     assert 0 < job.progress < 1
+
+
+def test_a_solve_gives_way_to_the_worker_that_holds_its_lease(store, worker):
+    wait_until_gone(worker.descendants())
+    job = store.submit(endless_submission()).job
+    (horse,) = wait_until(worker.descendants)
+    wait_until(lambda: horse.nice() == min(psutil.Process(worker.pid).nice() + NICENESS, 19))
+    store.cancel(job.owner, job.id)
+    wait_until_gone([horse])
 
 
 def test_a_lost_input_fails_the_job_with_a_cause(store, worker):

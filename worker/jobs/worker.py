@@ -32,6 +32,7 @@ from worker.jobs.housekeeping import Housekeeper
 from worker.jobs.ledger import Ledger, connect
 from worker.jobs.lifeline import die_with_parent
 from worker.jobs.logs import log_context
+from worker.jobs.priority import give_way
 from worker.jobs.record import JobError
 from worker.jobs.settings import Settings
 from worker.jobs.store import TASK
@@ -129,6 +130,7 @@ class JobWorker(Worker):
     def main_work_horse(self, job: Job, queue: Queue) -> NoReturn:
         try:
             die_with_parent(self.pid or 0)
+            give_way()
             self.setup_work_horse_signals()  # type: ignore[no-untyped-call]
             job.perform()
             os._exit(0)
