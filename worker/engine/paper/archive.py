@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.engine.arrays import Flags, Floats, Integers
-from worker.engine.jit import inner
-from worker.engine.paper.nested import nested
+from worker.engine.jit import inner, nested
 
 # A long search finds hundreds of thousands of portfolios, most of them all but equal. A full archive is thinned.
 MAX_PORTFOLIOS = 10_000

@@ -6,9 +6,8 @@ import numpy as np
 
 from worker.engine.arrays import Floats, Integers
 from worker.engine.draws import Stream, below, uniform
-from worker.engine.jit import inner
+from worker.engine.jit import inner, nested
 from worker.engine.paper.budget import GENETIC_POPULATION
-from worker.engine.paper.nested import nested
 from worker.engine.paper.search import (
     Search,
     Solutions,

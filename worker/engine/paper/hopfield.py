@@ -7,8 +7,7 @@ import numpy as np
 
 from worker.engine.arrays import Floats, Integers
 from worker.engine.draws import below
-from worker.engine.jit import inner, vectorised
-from worker.engine.paper.nested import nested
+from worker.engine.jit import inner, nested, vectorised
 from worker.engine.paper.search import (
     Search,
     Solutions,

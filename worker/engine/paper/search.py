@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from worker.engine.arrays import Flags, Floats, Integers
 from worker.engine.draws import Stream, below, uniform
+from worker.engine.jit import nested
 from worker.engine.paper.archive import Archive, offer
 from worker.engine.paper.budget import RANDOM_STARTS
 from worker.engine.paper.market import Market
-from worker.engine.paper.nested import nested
 from worker.engine.paper.repair import is_feasible, repair
 
 Number = TypeVar("Number", bound=np.generic)
