@@ -11,6 +11,9 @@ from worker.engine.refined.tableau import Tableau, add_scaled, shift_outputs, tr
 # In all, and under the tolerance that results promise.
 _TRUSTED = 7e-10
 _ATTEMPTS = 4
+_CORRECTABLE = 1e-8
+_LARGEST_SCALE = 1e4
+_STRAINED = 1e8
 
 
 @nested
@@ -27,15 +30,14 @@ def make_trustworthy(tableau: Tableau, model: Model, original: Floats, always_co
             held.lower, held.upper = -np.inf, np.inf
             if outcome == np.inf:
                 return False
-        _refine(tableau, model, original)
-        if _error(tableau, original) <= _TRUSTED:
+        if _refine(tableau, model, original) <= _CORRECTABLE and _error(tableau, original) <= _TRUSTED:
             return True
     return False
 
 
 @nested
-def _refine(tableau: Tableau, model: Model, original: Floats) -> None:
-    """One step of iterative refinement of the outputs."""
+def _refine(tableau: Tableau, model: Model, original: Floats) -> float:
+    """One step of iterative refinement of the outputs. Returns their worst error before it, relative to the prices."""
     size, errors, changes = tableau.state[0].size, tableau.work[0], tableau.work[1]
     for index in range(size):
         slot = tableau.slots[index]
@@ -47,6 +49,20 @@ def _refine(tableau: Tableau, model: Model, original: Floats) -> None:
             add_scaled(errors, amount, original[index], size)
     transform(tableau, errors, changes)
     shift_outputs(tableau, 1.0, changes)
+    worst, scale = 0.0, 1.0
+    for index in range(size):
+        worst = max(worst, abs(errors[index]))
+        scale = max(scale, min(abs(tableau.slots[index].price), _LARGEST_SCALE))
+    return worst / scale
+
+
+@nested
+def is_strained(tableau: Tableau) -> bool:
+    """Whether a pivot was so small that the tableau may be wrong in saying that nothing can move."""
+    bulk = 0.0
+    for index in range(tableau.state[0].size):
+        bulk = max(bulk, tableau.slots[index].bulk)
+    return bulk > _STRAINED
 
 
 @nested

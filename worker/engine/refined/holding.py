@@ -76,7 +76,7 @@ def selection_key(selection: Integers) -> int:
 
 
 @vectorised
-def _count_groups(holding: Holding, model: Model, asset: int, change: int) -> None:
+def _count_groups(holding: Holding, model: Model, asset: int, step: int) -> None:
     for group in model.asset_groups[asset]:
         if group >= 0:
-            holding.group_counts[group] += change
+            holding.group_counts[group] += step

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from worker.engine.arrays import Integers
-from worker.engine.assemble import assemble, measure
+from worker.engine.assemble import assemble
 from worker.engine.errors import NoneFoundError, TooLargeError
 from worker.engine.feasibility import richest_selection
 from worker.engine.frontier import Frontier, Segment
@@ -15,12 +15,13 @@ from worker.engine.options import SolverOptions
 from worker.engine.problem import Mandate, Problem
 from worker.engine.refined.alarm import alarm_at
 from worker.engine.refined.archive import Archive
+from worker.engine.refined.efficient import keep_efficient
 from worker.engine.refined.enumeration import all_selections
 from worker.engine.refined.envelope import pieces_of
-from worker.engine.refined.model import Model, build_model
+from worker.engine.refined.model import RIDGES, Model, build_model, with_ridge
 from worker.engine.refined.schedule import Stages, run_schedule
 from worker.engine.refined.search import Search
-from worker.engine.refined.segments import efficient_spans, segments_of
+from worker.engine.refined.segments import DUST, efficient_spans, segments_of
 from worker.engine.refined.standard import MOST_ASSETS, Standard, trace_standard
 from worker.engine.run import Run
 
@@ -29,8 +30,8 @@ _FIRST_SELECTION_SECONDS = 30.0
 
 
 def solve_refined(problem: Problem, options: SolverOptions, run: Run, stages: Stages = ALL_STAGES) -> Frontier:
+    richest = _first_selection(problem, run)
     seconds = run.deadline - time.monotonic()
-    richest = richest_selection(problem, min(max(seconds / 3, 1.0), _FIRST_SELECTION_SECONDS))
     model = build_model(problem)[0]
     # Under a time limit the standard frontier gets only a share, unless it is the answer.
     standard_run = replace(run, deadline=run.deadline if _is_convex(model) else time.monotonic() + seconds / 3)
@@ -42,27 +43,40 @@ def solve_refined(problem: Problem, options: SolverOptions, run: Run, stages: St
             "set a cardinality or a min_weight"
         )
     if _standard_obeys(model, standard):
-        segments, proven = _standard_segments(problem, standard), standard.is_whole and standard.is_exact
+        spans = efficient_spans(pieces_of(standard.chain, 0))
+        segments = segments_of(spans, standard.model, lambda _: (standard.assets, standard.chain))
+        proven = standard.is_whole and standard.is_exact
     else:
-        segments, proven = _choose_selections(Archive(model), richest, standard, options, run, stages)
+        segments, proven = _choose_selections(_first_archive(model, richest), standard, options, run, stages)
     run.stopped_early |= standard_run.stopped_early
-    frontier = assemble(problem, segments, standard.curve(), standard.is_whole)
+    frontier = assemble(problem, keep_efficient(problem, segments), standard.curve(), standard.is_whole)
     return replace(frontier, proven=proven and not run.stopped_early and _is_semidefinite(model))
 
 
-def _standard_segments(problem: Problem, standard: Standard) -> list[Segment]:
-    spans = efficient_spans(pieces_of(standard.chain, 0))
-    segments = segments_of(spans, standard.model, lambda _: (standard.assets, standard.chain))
-    if standard.is_exact:
-        return segments
-    # Traced under a ridge: keep what is efficient in the true covariance too.
-    segments.append(segments[-1]._replace(start=segments[-1].end))
-    kept, ceiling = [], np.inf
-    for segment, (start, cross, end) in zip(segments[::-1], measure(problem, segments)[0].risks[::-1], strict=True):
-        if start <= cross <= end <= ceiling + 1e-12 * abs(ceiling):
-            kept.append(segment)
-            ceiling = start
-    return kept[::-1]
+def _first_selection(problem: Problem, run: Run) -> Integers:
+    """Proving the most return gets a share of a time limit, and finding any portfolio gets all of it."""
+    for share in (1 / 3, 1):
+        seconds = max(share * (run.deadline - time.monotonic()), 1.0)
+        try:
+            return richest_selection(problem, min(seconds, _FIRST_SELECTION_SECONDS))
+        except NoneFoundError:
+            if seconds >= _FIRST_SELECTION_SECONDS:
+                raise
+    raise NoneFoundError(
+        "no portfolio that meets the mandate was found within solver.time_limit, though none was proved impossible; "
+        "raise that limit"
+    )
+
+
+def _first_archive(model: Model, richest: Integers) -> Archive:
+    """An archive that holds the richest selection, under a ridge if it cannot be traced without one."""
+    for ridge in (0, *RIDGES):
+        archive = Archive(with_ridge(model, ridge) if ridge else model)
+        archive.absorb([archive.examine([richest])])
+        if len(archive.envelope) and (archive.all_whole or ridge == RIDGES[-1]):
+            archive.all_whole &= ridge <= RIDGES[0]
+            return archive
+    raise NoneFoundError("the mandate can be met only to within rounding, if at all; loosen its tightest limit")
 
 
 def _is_semidefinite(model: Model) -> bool:
@@ -73,15 +87,12 @@ def _is_semidefinite(model: Model) -> bool:
 
 
 def _choose_selections(
-    archive: Archive, richest: Integers, standard: Standard, options: SolverOptions, run: Run, stages: Stages
+    archive: Archive, standard: Standard, options: SolverOptions, run: Run, stages: Stages
 ) -> tuple[list[Segment], bool]:
     """The envelope's segments, and whether every selection was tried."""
-    archive.absorb([archive.examine([richest])])
-    if not len(archive.envelope):
-        raise NoneFoundError("the mandate can be met only to within rounding, if at all; loosen its tightest limit")
     everything = all_selections(archive.model, stages.enumerate_up_to)
     if everything:
-        archive.absorb(list(run.map(archive.examine, [everything[part::4] for part in range(4)], 0.1, 0.97)))
+        archive.absorb(list(run.map(archive.examine, [everything[part::16] for part in range(16)], 0.1, 0.97)))
     if not everything or not archive.all_whole:
         with alarm_at(run.deadline) as alarm:
             run_schedule(Search(archive, standard, run, alarm, options.seed), options.effort, stages)
@@ -102,7 +113,7 @@ def _standard_obeys(model: Model, standard: Standard) -> bool:
         return False
     if not standard.is_whole:
         return _is_convex(model)
-    held = standard.chain.weights > 1e-13
+    held = standard.chain.weights > DUST
     held[1:] |= held[:-1].copy()
     group_counts = held.astype(np.float64) @ model.members[:, standard.assets].T
     return bool(held.sum(axis=1).max() <= model.max_count and (group_counts <= model.group_counts).all())

@@ -1,6 +1,8 @@
 """The problem as the kernels see it: scaled to unit size, with its linear rules as rows.
 
-The objective is half the risk. Trading makes cost and turnover bend at an asset's current weight, so
+Within the kernels, "risk" is their objective: half the scaled risk.
+
+Trading makes cost and turnover bend at an asset's current weight, so
 each asset has two *legs*, the weight up to the current one and the weight beyond it. Every rule is
 linear in the legs. Leg `2a` is asset a's lower leg and `2a + 1` its upper one.
 """
@@ -14,6 +16,8 @@ from worker.engine.jit import vectorised
 from worker.engine.problem import Problem
 
 BUDGET, RETURN, TURNOVER, FIRST_GROUP = range(4)
+# Tried in turn where a trace fails. The first moves no figure by more than rounding.
+RIDGES = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1e-1, 1.0, 10.0)
 
 
 class Model(NamedTuple):
@@ -66,6 +70,8 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
     members = np.zeros((len(mandate.groups), problem.size), dtype=np.bool_)
     for index, group in enumerate(mandate.groups):
         members[index, group.members] = True
+    # Left in, the assets of a group capped at zero would only make pivots degenerate.
+    eligible = mandate.eligible & ~members[row_limits[FIRST_GROUP:, 1] <= 0].any(axis=0)
     standing = row_limits[:, 0] > 0
     standing[RETURN], standing[TURNOVER] = True, np.isfinite(row_limits[TURNOVER, 1])
     counts = [problem.size if group.max_count is None else group.max_count for group in mandate.groups]
@@ -78,8 +84,8 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
         means=(problem.means - centre) / span,
         costs=costs / span,
         current=np.array(current, dtype=np.float64),
-        floors=np.where(mandate.eligible, mandate.floors, 0.0),
-        caps=np.where(mandate.eligible, mandate.caps, 0.0),
+        floors=np.where(eligible, mandate.floors, 0.0),
+        caps=np.where(eligible, mandate.caps, 0.0),
         required=np.array(mandate.required),
         min_count=int(mandate.min_count),
         max_count=_most_holdings(problem),
@@ -113,6 +119,14 @@ def _most_holdings(problem: Problem) -> int:
 def _groups_by_asset(members: Flags) -> Integers:
     groups = np.argsort(~members.T, axis=1, kind="stable")[:, : members.sum(axis=0).max()]
     return np.ascontiguousarray(np.where(np.take_along_axis(members.T, groups, axis=1), groups, -1))
+
+
+def with_ridge(model: Model, ridge: float) -> Model:
+    """The model with this many median variances added to each asset's."""
+    covariance = model.covariance.copy()
+    covariance[np.diag_indices_from(covariance)] += ridge / model.risk_scale
+    covariance.flags.writeable = False
+    return model._replace(covariance=covariance, variances=model.variances + ridge)
 
 
 def risk_level(model: Model, risk: float) -> float:

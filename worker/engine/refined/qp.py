@@ -21,7 +21,7 @@ _STEADY_PIVOT = 1e-3
 
 @nested
 def minimise(tableau: Tableau, cutoff: float) -> float:
-    """Solve in place. Returns the objective, or infinity if there is no solution under the cutoff."""
+    """Solve in place. Returns the objective, or infinity if no solution is found under the cutoff."""
     state = tableau.state[0]
     for index in range(state.size - 1, -1, -1):
         if tableau.slots[index].pinned and tableau.slots[index].side == 0 and not _settle(tableau, index):

@@ -61,6 +61,8 @@ def _run_cycle(search: Search, cycle: int, share: float, stages: Stages) -> None
     recounted = [soft[0]._replace(holds_count=True, recount=change) for change in recounts]
     if stages.sweep:
         search.sweep(targets, 1.0, soft)
+    else:
+        search.deepen(targets, soft)
     search.deepen(targets, [hard, soft[0], *recounted])
     brief = max(2, patience // 3)
     for _ in range(_POLISHES):

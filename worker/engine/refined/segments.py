@@ -13,7 +13,7 @@ from worker.engine.refined.model import Model, Units
 from worker.engine.refined.tableau import Records
 from worker.engine.refined.trace import CORNER_RETURN, Chain
 
-_DUST = 1e-13
+DUST = 1e-13
 
 
 class Spans(NamedTuple):
@@ -56,7 +56,7 @@ def segments_of(spans: Spans, model: Model, chain_of: Callable[[int], tuple[Inte
     for stretch in np.split(np.arange(len(owners)), np.flatnonzero(owners[1:] != owners[:-1]) + 1):
         selection, chain = chain_of(int(owners[stretch[0]]))
         weights = _weights(chain, spans.pieces["corner"][stretch], spans.returns[stretch])
-        weights[weights < _DUST] = 0
+        weights[weights < DUST] = 0
         for ends in weights.clip(model.floors[selection], model.caps[selection]):
             held = ends.any(axis=0)
             segments.append(Segment(selection[held], ends[0, held], ends[1, held]))

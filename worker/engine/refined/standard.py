@@ -11,11 +11,21 @@ import numpy as np
 
 from worker.engine.arrays import Floats, Integers
 from worker.engine.curve import Curve
-from worker.engine.feasibility import richest_selection
+from worker.engine.feasibility import Richest, richest_portfolio
 from worker.engine.problem import Problem
 from worker.engine.refined.alarm import alarm_at, silent
 from worker.engine.refined.envelope import pieces_of
-from worker.engine.refined.model import BUDGET, FIRST_GROUP, RETURN, TURNOVER, Model, Units, build_model
+from worker.engine.refined.model import (
+    BUDGET,
+    FIRST_GROUP,
+    RETURN,
+    RIDGES,
+    TURNOVER,
+    Model,
+    Units,
+    build_model,
+    with_ridge,
+)
 from worker.engine.refined.segments import curve_of, efficient_spans
 from worker.engine.refined.trace import CORNER_PRICES, CORNER_RETURN, Chain, trace
 from worker.engine.run import Run
@@ -24,8 +34,6 @@ from worker.engine.run import Run
 MOST_ASSETS = 2500
 _FIRST_ASSETS = 64
 _BLOCK = 128
-# In multiples of the median variance. The first is too small to change a figure.
-_RIDGES = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1e-1, 1.0)
 _LARGEST_RIDGE_OF_A_BOUND = 1e-6
 
 
@@ -40,11 +48,11 @@ class Standard(NamedTuple):
 
     @property
     def is_traced(self) -> bool:
-        return self.chain.is_whole and len(self.chain.corners) > 0
+        return self.chain.is_whole
 
     @property
     def is_exact(self) -> bool:
-        return self.is_traced and self.ridge <= _RIDGES[0]
+        return self.is_traced and self.ridge <= RIDGES[0]
 
     @property
     def is_a_bound(self) -> bool:
@@ -72,33 +80,26 @@ def trace_standard(problem: Problem, run: Run) -> Standard:
     """Tries again with a ridge on the diagonal if ties, or a covariance made indefinite by rounding, stop the trace."""
     relaxed = relax(problem)
     model, units = build_model(relaxed)
-    richest = richest_selection(relaxed)
+    richest = richest_portfolio(relaxed)
     standard = _trace_on_working_set(model, units, richest, run)
-    for ridge in _RIDGES:
+    for ridge in RIDGES:
         if standard.is_traced or run.out_of_time():
             break
         del standard  # Frees the last copy of the covariance before the next is made.
-        standard = _trace_on_working_set(_with_ridge(model, ridge), units, richest, run)._replace(ridge=ridge)
+        standard = _trace_on_working_set(with_ridge(model, ridge), units, richest, run)._replace(ridge=ridge)
     return standard
 
 
-def _with_ridge(model: Model, ridge: float) -> Model:
-    covariance = model.covariance.copy()
-    covariance[np.diag_indices_from(covariance)] += ridge / model.risk_scale
-    covariance.flags.writeable = False
-    return model._replace(covariance=covariance, variances=model.variances + ridge)
-
-
-def _trace_on_working_set(model: Model, units: Units, richest: Integers, run: Run) -> Standard:
+def _trace_on_working_set(model: Model, units: Units, richest: Richest, run: Run) -> Standard:
     eligible = np.flatnonzero(model.caps > 0)
     calmest = eligible[np.argsort(model.variances[eligible] + 2 * model.linear[eligible], kind="stable")]
-    assets = np.union1d(richest, calmest[:_FIRST_ASSETS])
+    assets = np.union1d(richest.assets, calmest[:_FIRST_ASSETS])
     chain = trace(model, assets, silent())
     with alarm_at(run.deadline) as alarm:
         while True:
             ranks, exact_from = _outsider_ranks(model, assets, chain)
             room = min(max(_FIRST_ASSETS, len(assets) // 2), MOST_ASSETS - len(assets))
-            if exact_from == 0 or room <= 0 or not chain.is_whole:
+            if exact_from == 0 or room <= 0 or not len(chain.corners):
                 break
             wanted = np.argsort(ranks, kind="stable")[:room]
             more_assets = np.union1d(assets, wanted[np.isfinite(ranks[wanted])])
@@ -106,7 +107,11 @@ def _trace_on_working_set(model: Model, units: Units, richest: Integers, run: Ru
             if run.out_of_time():
                 break
             assets, chain = more_assets, longer_chain
-    return Standard(model, units, assets, chain, exact_from)
+    current = model.current[richest.assets]
+    traded = np.abs(richest.weights - current) - current
+    top = model.means[richest.assets] @ richest.weights - model.costs[richest.assets] @ traded
+    reaches_top = len(chain.corners) > 0 and bool(chain.corners[-1, CORNER_RETURN] >= top - 1e-6)
+    return Standard(model, units, assets, chain._replace(is_whole=reaches_top), exact_from)
 
 
 def relax(problem: Problem) -> Problem:
@@ -121,7 +126,7 @@ def relax(problem: Problem) -> Problem:
     return replace(problem, mandate=mandate)
 
 
-def exposures(model: Model, assets: Integers, weights: Floats) -> Floats:
+def covariances_with(model: Model, assets: Integers, weights: Floats) -> Floats:
     """Each asset's scaled covariance with each of some portfolios: shape (portfolios, all assets)."""
     total = np.zeros((len(weights), len(model.means)))
     used = np.flatnonzero(weights.any(axis=0))
@@ -159,7 +164,7 @@ def _outsider_ranks(model: Model, assets: Integers, chain: Chain) -> tuple[Float
     for start in range(0, len(chain.corners) if outside.any() else 0, _BLOCK):
         corners = slice(start, start + _BLOCK)
         biases = entry_biases(model, chain.rows, chain.corners[corners, CORNER_PRICES:])
-        exposure = exposures(model, assets, chain.weights[corners])
+        exposure = covariances_with(model, assets, chain.weights[corners])
         gains = biases - exposure - 1e-10 * np.abs(exposure) - 1e-12
         gains = np.maximum(gains, 0) * (outside / np.sqrt(model.variances + 1e-6))
         best = gains.max(axis=1)

@@ -7,14 +7,14 @@ import numpy as np
 from worker.engine.arrays import Floats
 from worker.engine.refined.model import Model, risk_level
 from worker.engine.refined.network import Guide
-from worker.engine.refined.standard import Standard, entry_biases, exposures, portfolios_at
+from worker.engine.refined.standard import Standard, covariances_with, entry_biases, portfolios_at
 from worker.engine.refined.trace import CORNER_PRICES, CORNER_RISK
 
 
 def guides(model: Model, standard: Standard, targets: Floats, noise: float) -> Iterator[Guide]:
     """For each target, the standard portfolio's assets and the outsiders nearest to entering it."""
     weights, corners = portfolios_at(standard, targets)
-    exposure = exposures(model, standard.assets, weights)
+    exposure = covariances_with(model, standard.assets, weights)
     biases = entry_biases(model, standard.chain.rows, corners[:, CORNER_PRICES:])
     eligible = np.flatnonzero(model.caps > 0)
     for index in range(len(targets)):

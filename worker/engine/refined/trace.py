@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.engine.arrays import Flags, Floats, Integers
-from worker.engine.jit import kernel, nested
-from worker.engine.refined.correction import make_trustworthy
+from worker.engine.jit import kernel, nested, vectorised
+from worker.engine.refined.correction import is_strained, make_trustworthy
 from worker.engine.refined.loading import load, read_weights, tableau_for
 from worker.engine.refined.model import RETURN, Model
 from worker.engine.refined.qp import first_block, minimise, pass_block
@@ -14,6 +14,8 @@ from worker.engine.refined.tableau import Tableau, advance
 
 # Columns of `Chain.corners`. The prices of the rows follow, in the order of `Chain.rows`.
 CORNER_RETURN, CORNER_RISK, CORNER_PRICES = range(3)
+_RESTARTS = 8
+_NUDGE = 1e-8
 
 
 class Chain(NamedTuple):
@@ -41,30 +43,51 @@ def trace(model: Model, selection: Integers, alarm: Flags) -> Chain:
         positions[asset] = position
     first_weight = CORNER_PRICES + len(row_slots)
     table = np.empty((2 * size, first_weight + len(selection)))
-    count, is_whole = 0, minimise(tableau, np.inf) == np.inf
-    moved = True
-    for turn in range(0 if is_whole else 50 * size):
-        if moved:
-            # A long chain is corrected only now and then, which keeps that from costing more than its pivots.
-            if alarm[0] or not make_trustworthy(tableau, model, original, turn % (1 + size // 128) == 0):
-                break
-            if count == len(table):
-                table = _doubled(table)
-            table[count, CORNER_RETURN] = tableau.slots[RETURN].value
-            table[count, CORNER_RISK] = _objective(tableau, model)
-            for column, index in enumerate(row_slots):
-                table[count, CORNER_PRICES + column] = tableau.slots[index].price
-            read_weights(tableau, positions, table[count, first_weight:])
-            count += 1
-        direction = 1.0 if tableau.slots[RETURN].pinned else -1.0
-        blocker, step = first_block(tableau, RETURN, direction, True)
-        if blocker < 0:
-            is_whole = True
+    count, is_whole = 0, False
+    for restart in range(_RESTARTS):
+        if restart > 0:
+            # Pivots have spoilt the tableau. A fresh one takes over just past the last good corner.
+            load(tableau, model, selection, table[count - 1, CORNER_RETURN] + _NUDGE * 2**restart, 0.0)
+        if minimise(tableau, np.inf) == np.inf:
+            is_whole = restart > 0 or not is_strained(tableau)
             break
+        tableau.slots[RETURN].lower, tableau.slots[RETURN].side = -np.inf, 0.0
+        step = 1.0
+        for turn in range(20 * size):
+            if step > 0:
+                # A long chain is corrected only now and then, which keeps that from costing more than its pivots.
+                if alarm[0] or not make_trustworthy(tableau, model, original, turn % (1 + size // 128) == 0):
+                    break
+                if count == len(table):
+                    table = _doubled(table)
+                _record(table[count], tableau, model, row_slots, positions)
+                count += 1
+            step = _next_corner(tableau)
+            if step == np.inf:
+                is_whole = not is_strained(tableau)
+                break
+        if is_whole or alarm[0] or count == 0:
+            break
+    return Chain(table[:count, :first_weight], table[:count, first_weight:], rows, is_whole)
+
+
+@vectorised
+def _next_corner(tableau: Tableau) -> float:
+    """Raise the return, or its price, until the active set changes. Returns the step: infinite at the top."""
+    direction = 1.0 if tableau.slots[RETURN].pinned else -1.0
+    blocker, step = first_block(tableau, RETURN, direction, True)
+    if blocker >= 0:
         advance(tableau, RETURN, direction * step)
         pass_block(tableau, RETURN, blocker, direction)
-        moved = step > 0
-    return Chain(table[:count, :first_weight], table[:count, first_weight:], rows, is_whole)
+    return step
+
+
+@vectorised
+def _record(corner: Floats, tableau: Tableau, model: Model, row_slots: Integers, positions: Integers) -> None:
+    corner[CORNER_RETURN], corner[CORNER_RISK] = tableau.slots[RETURN].value, _objective(tableau, model)
+    for column, index in enumerate(row_slots):
+        corner[CORNER_PRICES + column] = tableau.slots[index].price
+    read_weights(tableau, positions, corner[CORNER_PRICES + len(row_slots) :])
 
 
 @kernel
