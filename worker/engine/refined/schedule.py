@@ -1,4 +1,4 @@
-"""How long the search goes on: cycles of growing patience, until one finds nothing new.
+"""How long the search goes on: cycles of growing patience, until they find nothing new.
 
 Work is counted, never timed, so that a request gives the same frontier on a slow machine as on a fast one.
 """
@@ -14,7 +14,8 @@ from worker.engine.refined.walk import Gait
 
 _TARGETS = 48
 _PATIENCE = 14
-_CYCLES = 10
+_CYCLES = 16
+_MOST_QUIET_CYCLES = 4
 _POLISHES = 3
 _CANDIDATES = 128
 _SOFT_STIFFNESSES = (1e4, 1e3, 1e5)
@@ -34,17 +35,19 @@ def run_schedule(search: Search, effort: float, stages: Stages) -> None:
     if stages.sweep:
         search.sweep(max(4, round(_TARGETS * min(effort, 1))), 0.0, [None])
     model = search.archive.model
-    quiet_cycles, is_stubborn = 0, model.min_count < model.max_count
+    # One quiet cycle is weak evidence where a step sees only part of the choice, or a later cycle found something.
+    is_wide = model.min_count < model.max_count or len(model.means) > 2 * _CANDIDATES
+    quiet_cycles, quiet_needed = 0, 2 if is_wide else 1
     for cycle in itertools.count() if stages.search else ():
         share = _affordable_share(search)
-        is_done = quiet_cycles >= (2 if is_stubborn else 1) * effort or cycle >= max(_CYCLES * share, 2) * effort
+        is_done = quiet_cycles >= quiet_needed * effort or cycle >= max(_CYCLES * share, 2) * effort
         if is_done or search.run.out_of_time():
             break
         before = search.archive.envelope
         _run_cycle(search, cycle, share * min(effort, 1), stages)
         quiet_cycles = quiet_cycles + 1 if np.array_equal(before, search.archive.envelope) else 0
-        # One quiet cycle is weak evidence on a problem that the first cycle did not settle.
-        is_stubborn |= cycle > 0 and quiet_cycles == 0
+        if cycle > 0 and quiet_cycles == 0:
+            quiet_needed = min(quiet_needed + 1, _MOST_QUIET_CYCLES)
 
 
 def _run_cycle(search: Search, cycle: int, share: float, stages: Stages) -> None:
