@@ -44,6 +44,8 @@ def run_schedule(search: Search, effort: float, stages: Stages) -> None:
         if is_done or search.run.out_of_time():
             break
         before = search.archive.envelope
+        if cycle > 0:
+            search.earlier_owners.append(before["owner"])
         _run_cycle(search, cycle, share * min(effort, 1), stages)
         quiet_cycles = quiet_cycles + 1 if np.array_equal(before, search.archive.envelope) else 0
         if cycle > 0 and quiet_cycles == 0:

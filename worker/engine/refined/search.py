@@ -5,6 +5,7 @@ are taken in order. The result therefore does not depend on the number of thread
 """
 
 import itertools
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -50,6 +51,8 @@ class Search:
     rounds: int = 0
     progress: float = 0.1
     polished: set[tuple[int | None, int | None]] = field(default_factory=set)
+    earlier_owners: deque[Integers] = field(default_factory=lambda: deque(maxlen=3))
+    """The selections on the envelope at the start of the last few cycles."""
 
     def sweep(self, count: int, noise: float, gaits: Sequence[Gait | None]) -> None:
         """Start from the Hopfield network's proposals, with the gaits in turn."""
@@ -81,14 +84,19 @@ class Search:
         self._go(errands)
 
     def _targets(self, count: int) -> Floats:
-        """Returns that cover the range, more closely where the selection changes often. The first asks for none."""
+        """Returns that cover the range, more closely where the selection changes often or was lately beaten.
+
+        The first asks for no return at all.
+        """
         envelope = self.archive.envelope
         bottom, top = envelope["end"][[0, -1]]
         if self.rounds == 0 and len(self.standard.chain.corners):
             bottom = min(bottom, self.standard.chain.corners[0, CORNER_RETURN])
-        changes = envelope["end"][:-1][envelope["owner"][1:] != envelope["owner"][:-1]]
-        knots = np.concatenate([[bottom], changes, [top]])
+        stretches = envelope[np.append(envelope["owner"][1:] != envelope["owner"][:-1], True)]
+        knots = np.append(bottom, stretches["end"])
         density = np.linspace(0, 1, len(knots)) + (knots - bottom) / ((top - bottom) or 1)
+        if self.earlier_owners and (is_new := ~np.isin(stretches["owner"], self.earlier_owners[0])).any():
+            density += 2 * np.append(0, is_new.cumsum()) / is_new.sum()
         jitter = np.random.default_rng([self.seed, self.rounds]).random(count)
         targets: Floats = np.interp((np.arange(count) + jitter) / count * density[-1], density, knots)
         targets[0] = LOWEST_RETURN
