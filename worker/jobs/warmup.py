@@ -2,6 +2,7 @@
 
 import fcntl
 import gc
+import hashlib
 import importlib
 import logging
 import os
@@ -29,14 +30,15 @@ def warm_up() -> None:
 
 @contextmanager
 def _alone_with_the_cache() -> Iterator[None]:
-    """Of the workers that start together, one compiles and the rest load what it wrote."""
-    folder = os.open(jit.cache_root(), os.O_RDONLY)
-    try:
-        with suppress(OSError):  # Some network file systems cannot lock a folder.
-            fcntl.flock(folder, fcntl.LOCK_EX)
+    """Of the workers that start together, one compiles and the rest load what it wrote.
+
+    Each installation has its own entries and so its own lock: another's compiling must not delay a restart.
+    """
+    installation = hashlib.sha256(os.fsencode(jit.__file__)).hexdigest()[:16]
+    with (jit.cache_root() / f"{installation}.lock").open("a") as lock:
+        with suppress(OSError):  # Some network file systems cannot lock.
+            fcntl.flock(lock, fcntl.LOCK_EX)
         yield
-    finally:
-        os.close(folder)
 
 
 @contextmanager
