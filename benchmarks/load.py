@@ -17,6 +17,7 @@ import httpx
 import numpy as np
 import orjson
 
+from benchmarks.tables import print_table
 from tests.support.markets import request_body
 from tests.support.processes import Serve, wait_until
 
@@ -61,7 +62,7 @@ def run_jobs(client: httpx.Client, bodies: list[bytes]) -> float:
     return len(bodies) / (time.perf_counter() - started)
 
 
-def while_polling(client: httpx.Client, work: Callable[[], Result]) -> tuple[Result, str]:
+def while_polling(client: httpx.Client, work: Callable[[], Result]) -> tuple[Result, list[str]]:
     """The work's result, and table cells on the polls of another job that were made meanwhile."""
     path, milliseconds = f"/v1/jobs/{post(client, body(20), wait=60)['id']}", []
     with ThreadPoolExecutor(1) as pool:
@@ -72,7 +73,7 @@ def while_polling(client: httpx.Client, work: Callable[[], Result]) -> tuple[Res
             milliseconds.append(1000 * (time.perf_counter() - started))
             time.sleep(POLL_INTERVAL)
     figures = np.percentile(milliseconds, [50, 99, 100])
-    return outcome.result(), " | ".join([str(len(milliseconds)), *(f"{figure:.1f}" for figure in figures)])
+    return outcome.result(), [str(len(milliseconds)), *(f"{figure:.1f}" for figure in figures)]
 
 
 def submit_and_cancel(client: httpx.Client, content: bytes, times: int) -> None:
@@ -80,37 +81,41 @@ def submit_and_cancel(client: httpx.Client, content: bytes, times: int) -> None:
         client.delete(f"/v1/jobs/{post(client, content)['id']}").raise_for_status()
 
 
-def print_load(jobs: int, large_submissions: int) -> None:
-    print("| load | workers, of one thread | jobs a second | polls | median, ms | p99, ms | longest, ms |")
-    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
+def load_rows(jobs: int, large_submissions: int) -> Iterator[list[object]]:
     bodies = [body(31, seed) for seed in range(jobs)]
     for workers in (1, 2):
         with stack(workers, threads=1) as client:
             rate, polls = while_polling(client, partial(run_jobs, client, bodies))
-            print(f"| {jobs} jobs of 31 assets from {CLIENTS} clients | {workers} | {rate:.1f} | {polls} |")
+            yield [f"{jobs} jobs of 31 assets from {CLIENTS} clients", workers, f"{rate:.1f}", *polls]
     with stack(2, threads=1) as client:
-        print(f"| none | 2 | | {while_polling(client, partial(time.sleep, 3))[1]} |")
+        yield ["none", 2, "", *while_polling(client, partial(time.sleep, 3))[1]]
         _, polls = while_polling(client, partial(submit_and_cancel, client, body(2000), large_submissions))
-        print(f"| submissions of 2,000 assets | 2 | | {polls} |")
+        yield ["submissions of 2,000 assets", 2, "", *polls]
 
 
-def print_overhead(repeats: int) -> None:
-    print(f"| assets | POST to frontier, ms | solve, ms | added, median of {repeats}, ms | added, most, ms |")
-    print("| ---: | ---: | ---: | ---: | ---: |")
+def overhead_rows(repeats: int) -> Iterator[list[object]]:
     with stack(1) as client:
         for size in (31, 100, 225):
             whole, solve = 1000 * np.array([run_job(client, body(size, seed)) for seed in range(repeats)]).T
             figures = np.median(whole), np.median(solve), np.median(whole - solve), np.max(whole - solve)
-            print(f"| {size} | " + " | ".join(f"{figure:.0f}" for figure in figures) + " |")
+            yield [size, *(f"{figure:.0f}" for figure in figures)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="fewer jobs")
     is_quick = parser.parse_args().quick
-    print_load(jobs=48 if is_quick else 400, large_submissions=1 if is_quick else 5)
-    print()
-    print_overhead(repeats=5 if is_quick else 21)
+    jobs, large_submissions, repeats = (48, 1, 5) if is_quick else (400, 5, 21)
+    print_table(
+        "Under load",
+        ["load", "workers, of one thread", "jobs a second", "polls", "median, ms", "p99, ms", "longest, ms"],
+        load_rows(jobs, large_submissions),
+    )
+    print_table(
+        "Added to a solve",
+        ["assets", "POST to frontier, ms", "solve, ms", f"added, median of {repeats}, ms", "added, most, ms"],
+        overhead_rows(repeats),
+    )
 
 
 if __name__ == "__main__":

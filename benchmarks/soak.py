@@ -22,6 +22,7 @@ from typing import Any
 import httpx
 import psutil
 
+from benchmarks.tables import print_table
 from tests.support.client import FINAL, repeatable_part
 from tests.support.deployment import Deployment, wait_until_gone
 from tests.support.markets import request_body
@@ -117,7 +118,8 @@ def run_jobs(
         return [job.result() for job in jobs], report
 
 
-def soak(store: str, expected: list[str | None], arguments: argparse.Namespace) -> bool:
+def soak(store: str, expected: list[str | None], arguments: argparse.Namespace) -> tuple[list[object], bool]:
+    """A row of the table, and whether every job was kept, once and unchanged."""
     with deploy(store) as deployment:
         client, started = PatientClient(deployment.client, arguments.time_limit), time.monotonic()
         outcomes, kills = run_jobs(client, arguments, lambda jobs: disturb(deployment, jobs, arguments))
@@ -132,10 +134,8 @@ def soak(store: str, expected: list[str | None], arguments: argparse.Namespace) 
     )
     reruns = sum(job["attempts"] > 1 for job in stored)
     killed = ", ".join(f"{kills[target]} {target}" for target in TARGETS)
-    print(
-        f"| {store} | {killed} | {len(outcomes)} | {len(stored)} | {succeeded} | {equal} | {reruns} | {seconds:.0f} |"
-    )
-    return len(stored) == equal == arguments.jobs
+    row = [store, killed, len(outcomes), len(stored), succeeded, equal, reruns, f"{seconds:.0f}"]
+    return row, len(stored) == equal == arguments.jobs
 
 
 def main() -> int:
@@ -149,10 +149,12 @@ def main() -> int:
     arguments.jobs, arguments.kills = (100, 5) if arguments.quick else (1000, 30)
     with deploy("embedded") as deployment:
         undisturbed, _ = run_jobs(PatientClient(deployment.client, arguments.time_limit), arguments, lambda _: None)
-    print("| store | SIGKILLs | accepted | stored | succeeded | equal to undisturbed | ran again | seconds |")
-    print("| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: |")
     stores = [arguments.store] if arguments.store else ["embedded", "redis"]
-    verdicts = [soak(store, [result for _, result in undisturbed], arguments) for store in stores]
+    rows, verdicts = zip(
+        *(soak(store, [result for _, result in undisturbed], arguments) for store in stores), strict=True
+    )
+    header = ["store", "SIGKILLs", "accepted", "stored", "succeeded", "equal to undisturbed", "ran again", "seconds"]
+    print_table("With processes killed at random", header, rows)
     return 0 if all(verdicts) else 1
 
 

@@ -1,7 +1,6 @@
 """Time the jitted Algorithm 1 on Hang Seng, beside its NumPy transcription and on two threads."""
 
 import argparse
-import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.cases import shared_folder
 from benchmarks.markets import read_orlib
 from benchmarks.tables import print_table
 from benchmarks.transcription import neural_network_heuristic
@@ -25,9 +25,8 @@ def main() -> None:
     parser.add_argument("port1", nargs="?", type=Path, help="by default, data/orlib/port1.txt in HOPFRONT_SHARED_DIR")
     parser.add_argument("--quick", action="store_true", help="a population of 2, not the paper's 40")
     arguments = parser.parse_args()
-    shared = os.environ.get("HOPFRONT_SHARED_DIR")
-    path = arguments.port1 or (shared and Path(shared, "data/orlib/port1.txt"))
-    if not path or not path.is_file():
+    path = arguments.port1 or shared_folder() / "data/orlib/port1.txt"
+    if not path.is_file():
         print("Skipped: give the path of OR-Library's port1.txt, or set HOPFRONT_SHARED_DIR.")
         return
     means, covariance = read_orlib(path)
