@@ -30,7 +30,7 @@ def solve(
         method = solve_refined if options.method == "hopfield_refined" else solve_by_paper
         frontier = method(problem, options, run)
     recheck(frontier)
-    return replace(frontier, stopped_early=run.stopped_early, proven=frontier.proven and not run.stopped_early)
+    return replace(frontier, stopped_early=run.stopped_early)
 
 
 def warm() -> None:
