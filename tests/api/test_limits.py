@@ -8,7 +8,6 @@ import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-import psutil
 import pytest
 
 from tests.api.support import JSON, SMALL, pointers, problem_of, small
@@ -90,7 +89,7 @@ def test_a_short_body_of_many_assets_is_read_apart_and_the_death_of_its_reader_i
     request = {"expected_returns": [0.05] * size, "factor_model": model}
     with ThreadPoolExecutor(1) as pool:
         reply = pool.submit(newcomer.post, "/v1/jobs", json=request)
-        wait_until(psutil.Process(guarded.pid).children)[0].kill()
+        wait_until(guarded.descendants)[0].kill()
         problem_of(reply.result(), 503, "unavailable")
     assert newcomer.post("/v1/jobs", json=request).json()["input"]["asset_count"] == size
 

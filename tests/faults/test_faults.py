@@ -14,7 +14,7 @@ from tests.support.markets import request_body
 from tests.support.processes import wait_until
 
 # Long enough to be caught running, after which it is frozen until the harm is done.
-CATCHABLE = request_body(method="annealing", evaluations=40_000)
+CATCHABLE = request_body(method="annealing", evaluations=60_000)
 ENDLESS = request_body(method="annealing", evaluations=10**9, time_limit=300)
 QUICK = request_body()
 RERUN_SECONDS = 30
@@ -31,14 +31,16 @@ def client(deployment):
 
 
 def next_horse(deployment):
+    """Once it is at work. Frozen straight after its fork, it could neither arm its lifeline nor see its worker gone."""
     (horse,) = wait_until(deployment.serve.horses, RERUN_SECONDS, "a work horse")
+    wait_until(lambda: horse.cpu_times().user >= 0.05, what="the horse to start solving")
     return horse
 
 
 @contextmanager
-def job_in_mid_run(deployment, body=CATCHABLE):
+def job_in_mid_run(deployment):
     wait_until_gone(deployment.serve.horses())
-    job_id = submit(deployment.client, body)
+    job_id = submit(deployment.client, CATCHABLE)
     with frozen(next_horse(deployment)) as horse:
         yield job_id, horse
 
@@ -159,25 +161,24 @@ def test_sigterm_lets_a_short_job_finish(deployment, client, undisturbed):
 
 def test_sigterm_hands_back_a_long_job_and_leaves_no_process(deployment, undisturbed):
     serve = deployment.serve
-    with job_in_mid_run(deployment) as (job_id, _):
+    with deployment.restarted_afterwards(), job_in_mid_run(deployment) as (job_id, _):
         everyone = serve.descendants()
         assert serve.stop() == 0
         wait_until_gone(everyone, seconds=1)
     assert was_handed_back(serve, job_id)
-    with serve.start().client() as client:
+    with serve.client() as client:
         assert solved(client, job_id) == undisturbed
         assert attempts(client, job_id) == 1
 
 
 def test_killing_the_whole_group_leaves_no_process_and_loses_no_job(deployment, undisturbed):
     serve = deployment.serve
-    with job_in_mid_run(deployment) as (running, _):
+    with deployment.restarted_afterwards(), job_in_mid_run(deployment) as (running, _):
         queued = submit(deployment.client, QUICK)
         everyone = [psutil.Process(serve.pid), *serve.descendants()]
         os.killpg(serve.pid, signal.SIGKILL)
         wait_until_gone(everyone)
-    serve.wait()
-    with serve.start().client() as client:
+    with serve.client() as client:
         assert_runs_again(client, running, undisturbed)
         solved(client, queued)
 

@@ -17,6 +17,7 @@ from tests.support.client import solved, submit
 from tests.support.deployment import wait_until_gone
 from tests.support.markets import request_body
 from tests.support.processes import Serve, environment, wait_until
+from worker.jobs import lifeline
 
 
 def hopfront(*arguments, **settings):
@@ -115,3 +116,10 @@ def test_a_child_dies_with_its_parent_where_the_kernel_has_no_lifeline():
         parent.kill()
     assert len(orphans) == 2
     wait_until_gone(orphans)
+
+
+@pytest.mark.parametrize(("parent", "said"), [("os.getppid()", "alive\n"), ("os.getppid() + 1", "")])
+def test_a_child_whose_parent_died_before_the_lifeline_was_armed_ends_at_once(parent, said):
+    script = f"import os, {lifeline.__name__} as lifeline; lifeline.die_with_parent({parent}); print('alive')"
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (run.stdout, run.stderr) == (said, "")

@@ -25,6 +25,15 @@ class Deployment:
         return psutil.Process(self.outside_store.pid) if self.outside_store else self.serve.parts("store")[0]
 
     @contextmanager
+    def restarted_afterwards(self):
+        """For a block that ends `serve`. Should the block fail, the next test still has a stack."""
+        try:
+            yield
+        finally:
+            self.serve.kill()
+            self.serve.start()
+
+    @contextmanager
     def store_killed(self):
         """SIGKILL the store, and keep it away for the length of the block."""
         if self.outside_store:
