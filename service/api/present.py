@@ -133,6 +133,11 @@ def _warnings(frontier: Frontier) -> list[str]:
     warnings = []
     if frontier.stopped_early:
         warnings.append("The search was stopped at solver.time_limit, so this is the best frontier found by then.")
+    if frontier.thinned:
+        warnings.append(
+            "The search found more portfolios than it can keep, so they were thinned evenly by return. "
+            "The default method gives the whole curve, as segments."
+        )
     if not len(frontier.standard):
         warnings.append(
             "The standard frontier could not be traced, so it is empty and no portfolio has a standard_distance. "

@@ -193,3 +193,10 @@ def test_a_result_that_was_cut_short_says_so(stack, job, pieces, words):
     assert (shown.stopped_early, shown.standard_frontier.complete, len(shown.warnings)) == (True, False, 2)
     assert shown.portfolios[0].standard_distance is None
     assert words in shown.warnings[1]
+
+
+def test_a_result_that_was_thinned_says_so(service):
+    solver = {"method": "annealing", "lambda_step": 0.01, "repeats": 1, "evaluations": 1}
+    request = {"expected_returns": [0.1, 0.2], "covariance": [[0.01, 0], [0, 1]], "solver": solver}
+    job = solve(service, request | {"constraints": {"cardinality": 2, "min_weight": 0.02}})
+    assert any("thinned" in warning for warning in fetch(service, job, "frontier", points=2)["warnings"])

@@ -145,6 +145,7 @@ def test_a_search_that_finds_too_much_is_thinned():
     frontier = solve(problem, SolverOptions("annealing", lambda_step=0.01, repeats=1, evaluations=1))
     assert MAX_PORTFOLIOS / 4 < len(frontier) <= MAX_PORTFOLIOS
     assert np.diff(frontier.curve.returns[:, 0]).max() < 0.01
+    assert frontier.thinned and not solve(PROBLEM, quick("annealing")).thinned
 
 
 def test_progress_rises_to_the_end():

@@ -61,6 +61,8 @@ class Frontier:
     proven: bool = False
     """Whether the frontier is known to be optimal, not only the best that a search found."""
     stopped_early: bool = False
+    thinned: bool = False
+    """Whether the search found more unbeaten portfolios than it could keep."""
     comparison: dict[str, Any] | None = None
     """For `merged`: how the methods compare, as plain JSON data."""
 

@@ -52,11 +52,12 @@ def solve_by_paper(problem: Problem, options: SolverOptions, run: Run) -> Fronti
         sets["hopfield_refined"] = _pareto_set(problem, _sampled(refined))
     if not any(segments for segments, _ in sets.values()):
         raise NoneFoundError("the floors and caps meet the budget only to within rounding; widen them a little")
+    thinned = any(findings.archive.thinned[0] for findings in found.values())
     if options.method != "merged":
-        return assemble(problem, sets[options.method].segments, standard, is_whole)
+        return replace(assemble(problem, sets[options.method].segments, standard, is_whole), thinned=thinned)
     curve = refined.curve if refined else None
-    comparison = _comparison(sets, found, standard if is_whole else None, curve)
-    return replace(assemble(problem, _merged(sets, curve), standard, is_whole), comparison=dict(comparison))
+    comparison = dict(_comparison(sets, found, standard if is_whole else None, curve))
+    return replace(assemble(problem, _merged(sets, curve), standard, is_whole), thinned=thinned, comparison=comparison)
 
 
 def warm_paper(run: Run) -> None:
