@@ -132,6 +132,9 @@ def test_a_wrong_path_or_method_is_a_problem(service):
 def test_probes_and_metrics(service, guarded):
     solve(service, SMALL)
     assert service.get("/readyz").json() == {"status": "ready", "workers": 1}
+    with guarded.client() as workerless:
+        assert [client.head("/readyz").status_code for client in (service, workerless)] == [200, 503]
+        assert workerless.head("/healthz").status_code == 200
     metrics = service.get("/metrics").text
     assert "hopfront_store_up 1.0" in metrics
     assert "hopfront_workers 1.0" in metrics

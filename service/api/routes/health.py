@@ -16,12 +16,15 @@ from worker.jobs.record import VERSION
 router = APIRouter(tags=["operation"], responses=documented(Kind.FOREIGN_ORIGIN))
 
 
+# Uptime monitors often ask with HEAD.
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", response_description="Alive.")
 async def get_health() -> Health:
     """Whether the API is alive. It does not ask the store."""
     return Health(status="ok", version=VERSION)
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented(Kind.UNAVAILABLE), response_description="Ready.")
 def get_readiness(parts: Parts) -> Readiness:
     """Whether the store can be reached and a warm worker is present."""
