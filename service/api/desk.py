@@ -6,7 +6,9 @@ process of its own, which gives all its memory back when it ends.
 
 import asyncio
 import logging
+import math
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -31,14 +33,17 @@ class Desk:
         self._settings, self._store = settings, store
         self._threads = asyncio.Semaphore(_LIGHT_AT_ONCE)
         self._processes = asyncio.Semaphore(settings.intake_processes)
-        self._large_in_hand = 0
+        self._large_in_hand: Counter[str] = Counter()
+        # So that one client's slow uploads cannot keep the others out.
+        has_several_clients = len(set(settings.names_by_key().values())) > 1
+        self._most_for_one = math.ceil(settings.max_large_submissions / (2 if has_several_clients else 1))
 
     async def submit(self, envelope: Envelope, body: Body) -> Accepted:
         if await body.receive(pause_after=_LIGHT_JSON_BYTES if body.is_json else _LIGHT_UPLOAD_BYTES):
             with suppress(NotLightError):
                 async with self._threads:
                     return await asyncio.to_thread(self._accept_light, envelope, body)
-        with self._place_for_large():
+        with self._place_for_large(envelope.client):
             await asyncio.to_thread(self._refuse_early, envelope, body)
             await body.receive()
             async with self._processes:
@@ -55,14 +60,15 @@ class Desk:
             check_head(body.read(HEAD_BYTES), self._settings)
 
     @contextmanager
-    def _place_for_large(self) -> Iterator[None]:
-        if self._large_in_hand >= self._settings.max_large_submissions:
+    def _place_for_large(self, client: str) -> Iterator[None]:
+        is_full = self._large_in_hand.total() >= self._settings.max_large_submissions
+        if is_full or self._large_in_hand[client] >= self._most_for_one:
             raise problem(Kind.UNAVAILABLE, "too many large submissions are being read; send this one again shortly")
-        self._large_in_hand += 1
+        self._large_in_hand[client] += 1
         try:
             yield
         finally:
-            self._large_in_hand -= 1
+            self._large_in_hand[client] -= 1
 
     async def _accept_apart(self, envelope: Envelope, body: Body) -> Accepted:
         descriptor = body.file.fileno()

@@ -101,3 +101,10 @@ def test_a_stalled_large_body_holds_up_only_other_large_ones_and_only_for_a_time
         assert newcomer.post("/v1/jobs", json=SMALL).status_code == 202
         assert status() == 408
     problem_of(newcomer.post("/v1/jobs", content=malformed, headers=JSON), 400, "malformed-body")
+
+
+def test_one_clients_stalled_bodies_leave_room_for_anothers(start_api):
+    api = start_api(api_keys="slow:slow-key,other:other-key", max_large_submissions=2)
+    with api.client("slow-key") as slow, api.client("other-key") as other, begun(slow, 10**8, PADDING * 4):
+        problem_of(slow.post("/v1/jobs", content=padded(SMALL), headers=JSON), 503, "unavailable")
+        assert other.post("/v1/jobs", content=padded(SMALL), headers=JSON).status_code == 202
