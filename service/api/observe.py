@@ -44,11 +44,13 @@ class Observe:
                 await self._app(scope, exchange.receive, exchange.send)
             except ClientDisconnect:
                 pass
+            except asyncio.CancelledError:  # The server is stopping, and would answer with a bare 500.
+                detail = "the service is stopping; send the request again, with the same Idempotency-Key if it had one"
+                await exchange.refuse(Kind.UNAVAILABLE, detail)
             except Exception:
                 log.exception("request failed")
-                if exchange.status is None:
-                    detail = f"the fault is the service's; try again, and if it recurs report request {exchange.id}"
-                    await problem_response(problem(Kind.INTERNAL_ERROR, detail).problem)(scope, receive, exchange.send)
+                detail = f"the fault is the service's; try again, and if it recurs report request {exchange.id}"
+                await exchange.refuse(Kind.INTERNAL_ERROR, detail)
             self._record(scope, exchange.status or _CLIENT_LEFT, time.perf_counter() - started)
         return None
 
@@ -68,7 +70,7 @@ class _Exchange:
         offered = headers.get("x-request-id", "")
         self.id = offered if re.fullmatch(r"[A-Za-z0-9._-]{1,64}", offered) else uuid.uuid4().hex
         self.status: int | None = None
-        self._receive, self._send = receive, send
+        self._scope, self._receive, self._send = scope, receive, send
         self._is_private = "/v1/" in scope["path"]
         self._will_close = headers.get("connection", "").lower() == "close" or scope["http_version"] == "1.0"
         self._is_sending = "expect" not in headers
@@ -89,6 +91,11 @@ class _Exchange:
             if self._will_close and message["status"] >= 400:
                 await self._drain()
         await self._send(message)
+
+    async def refuse(self, kind: Kind, detail: str) -> None:
+        """Unless an answer has already begun."""
+        if self.status is None:
+            await problem_response(problem(kind, detail).problem)(self._scope, self.receive, self.send)
 
     async def _drain(self) -> None:
         """Closing on a client that is still sending would show it a broken pipe instead of the refusal."""

@@ -13,8 +13,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_SECONDS_FOR_OPEN_REQUESTS = 3
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_address_arguments(parser)
@@ -36,22 +34,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _answer_requests(listener: socket.socket, settings: "ApiSettings") -> int:
-    import uvicorn
-
-    from service.app import create_app
+    from service.api.server import ApiServer
 
     listener.set_inheritable(False)
-    config = uvicorn.Config(
-        create_app(settings),
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        ws="none",
-        # Longer than clients and proxies keep an idle connection, so that none is closed under a request.
-        timeout_keep_alive=75,
-        timeout_graceful_shutdown=_SECONDS_FOR_OPEN_REQUESTS,
-    )
-    server = uvicorn.Server(config)
+    server = ApiServer(settings)
     server.run([listener])
     return 0 if server.started else 1
 

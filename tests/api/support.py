@@ -2,6 +2,8 @@
 
 import copy
 import json
+import socket
+from contextlib import contextmanager
 
 from service.api.settings import ApiSettings
 from service.intake.accept import read_json
@@ -26,6 +28,19 @@ def take_in(request):
     settings = ApiSettings.model_construct()
     body = request if isinstance(request, bytes) else json.dumps(request).encode()
     return read_json("client", body, settings, full_limits(settings))
+
+
+@contextmanager
+def begun(client, length, start=b""):
+    """A submission of which only the start is sent. Yields a function that waits for the status."""
+    url = client.base_url
+    with socket.create_connection((url.host, url.port), timeout=30) as connection:
+        head = (
+            f"POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nAuthorization: {client.headers['authorization']}\r\n"
+            f"Content-Type: application/json\r\nContent-Length: {length}\r\n\r\n"
+        )
+        connection.sendall(head.encode() + start)
+        yield lambda: int(connection.recv(100).split()[1])
 
 
 def succeeded(response):

@@ -2,15 +2,13 @@
 
 import gzip
 import json
-import socket
 import urllib.error
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import pytest
 
-from tests.api.support import JSON, SMALL, pointers, problem_of, small
+from tests.api.support import JSON, SMALL, begun, pointers, problem_of, small
 from tests.support.processes import wait_until
 
 PADDING = b" " * 8_000_000
@@ -18,19 +16,6 @@ PADDING = b" " * 8_000_000
 
 def padded(request):
     return json.dumps(request).encode() + PADDING
-
-
-@contextmanager
-def begun(client, length, start=b""):
-    """A submission of which only the start is sent. Yields a function that waits for the status."""
-    url = client.base_url
-    with socket.create_connection((url.host, url.port), timeout=30) as connection:
-        head = (
-            f"POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nAuthorization: {client.headers['authorization']}\r\n"
-            f"Content-Type: application/json\r\nContent-Length: {length}\r\n\r\n"
-        )
-        connection.sendall(head.encode() + start)
-        yield lambda: int(connection.recv(100).split()[1])
 
 
 def test_a_declared_length_over_the_limit_is_refused_before_the_body(newcomer):

@@ -23,6 +23,7 @@ class JobWaiter:
         self._store = store
         self._waiting: dict[asyncio.Event, str] = {}
         self._listener: asyncio.Task[None] | None = None
+        self._is_released = False
 
     async def wait(self, owner: str, job_id: str, seconds: float) -> JobRecord:
         """The job as soon as it ends, or as it stands after `seconds`. Raises as `JobStore.get` does."""
@@ -33,13 +34,18 @@ class JobWaiter:
                 news.clear()
                 job = await asyncio.to_thread(self._store.get, owner, job_id)
                 left = deadline - time.monotonic()
-                if job.is_final or left <= 0:
+                if job.is_final or left <= 0 or self._is_released:
                     return job
                 self._listener = self._listener or asyncio.create_task(self._listen())
                 with suppress(TimeoutError):
                     await asyncio.wait_for(news.wait(), min(left, _RECHECK_SECONDS))
         finally:
             del self._waiting[news]
+
+    def release(self) -> None:
+        """End every wait now, with the job as it stands, and begin no more."""
+        self._is_released = True
+        self._wake(None)
 
     async def close(self) -> None:
         if listener := self._listener:
@@ -60,7 +66,7 @@ class JobWaiter:
             self._listener = None
 
     def _wake(self, ended_id: str | None) -> None:
-        """Without an id the subscription has just begun, and any job may have ended before it."""
+        """Without an id, wake all: any job may have ended before a subscription began."""
         for news, job_id in self._waiting.items():
             if ended_id in (None, job_id):
                 news.set()
