@@ -38,8 +38,8 @@ class EmbeddedStore:
             "appendfsync": "always",
             "save": "",
             "maxmemory-policy": "noeviction",
-            # Arrays of floats do not compress, and trying slows each rewrite of the log.
-            "rdbcompression": "no",
+            # Neither Redis nor its repair tool can read Valkey's snapshots, but both read plain commands.
+            "aof-use-rdb-preamble": "no",
             "loglevel": "warning",
         }
         flags = [item for name, value in options.items() for item in (f"--{name}", value)]
