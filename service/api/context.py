@@ -18,7 +18,7 @@ from worker.jobs.waiting import JobWaiter
 
 COMMON_ERRORS = (Kind.UNAUTHORIZED, Kind.FOREIGN_ORIGIN, Kind.INVALID_REQUEST, Kind.UNAVAILABLE)
 """What any route under /v1 may give."""
-RESULT_ERRORS = (*COMMON_ERRORS, Kind.NOT_FOUND, Kind.NO_RESULT)
+RESULT_ERRORS = (*COMMON_ERRORS, Kind.NOT_FOUND, Kind.NOT_FINISHED, Kind.NO_RESULT)
 """What a route that depends on `Solved` may give."""
 BODY_ERRORS = (Kind.MALFORMED_BODY, Kind.BODY_TIMEOUT, Kind.BODY_TOO_LARGE, Kind.UNSUPPORTED_MEDIA_TYPE)
 

@@ -20,13 +20,17 @@ from service.models.problem import (
 )
 from worker.jobs.errors import StoreError
 
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "2"}}
+_HEADERS = {
+    Kind.UNAUTHORIZED.uri: {"WWW-Authenticate": "Bearer"},
+    Kind.NOT_FINISHED.uri: {"Retry-After": "1"},
+    Kind.TOO_MANY_JOBS.uri: {"Retry-After": "5"},
+    Kind.UNAVAILABLE.uri: {"Retry-After": "2"},
+    Kind.STORE_FULL.uri: {"Retry-After": "60"},
+}
 
 
 def problem_response(details: ProblemDetails) -> Response:
-    return Response(
-        details.model_dump_json(exclude_none=True), details.status, _HEADERS.get(details.status), MEDIA_TYPE
-    )
+    return Response(details.model_dump_json(exclude_none=True), details.status, _HEADERS.get(details.type), MEDIA_TYPE)
 
 
 def documented(*kinds: Kind) -> dict[int | str, dict[str, Any]]:
@@ -37,7 +41,7 @@ def documented(*kinds: Kind) -> dict[int | str, dict[str, Any]]:
             "description": " ".join(f"{kind.title} (`{kind.uri}`)." for kind in kinds if kind.status == status),
             "content": {MEDIA_TYPE: {"schema": {"$ref": f"#/components/schemas/{ProblemDetails.__name__}"}}},
         }
-        if "Retry-After" in _HEADERS.get(status, {}):
+        if any("Retry-After" in _HEADERS.get(kind.uri, {}) for kind in kinds if kind.status == status):
             header = {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}
             responses[status]["headers"] = {"Retry-After": header}
     return responses

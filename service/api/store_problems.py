@@ -1,7 +1,11 @@
 """The store's refusals, as problems."""
 
+import logging
+
 from service.models.problem import Kind, ProblemError, problem, refusal
 from worker.jobs import errors
+
+log = logging.getLogger(__name__)
 
 
 def store_problem(error: errors.StoreError) -> ProblemError:
@@ -9,10 +13,17 @@ def store_problem(error: errors.StoreError) -> ProblemError:
     match error:
         case errors.UnknownJobError():
             return problem(Kind.NOT_FOUND, detail)
+        case errors.NotFinishedError():
+            return problem(Kind.NOT_FINISHED, detail)
         case errors.NoResultError():
             return problem(Kind.NO_RESULT, detail)
         case errors.QueueFullError():
             return problem(Kind.TOO_MANY_JOBS, detail)
+        case errors.JobTooLargeError():
+            return problem(Kind.BODY_TOO_LARGE, detail)
+        case errors.StoreFullError():
+            log.warning("the store is full", extra={"cause": detail})
+            return problem(Kind.STORE_FULL, detail)
         case errors.IdempotencyConflictError():
             return refusal("/Idempotency-Key", detail, Kind.IDEMPOTENCY_KEY_REUSED)
         case errors.BadCursorError():

@@ -55,6 +55,7 @@ class Kind(Enum):
     NOT_FOUND = 404, "Not found"
     METHOD_NOT_ALLOWED = 405, "Method not allowed"
     BODY_TIMEOUT = 408, "The body stopped arriving"
+    NOT_FINISHED = 409, "The job has not ended yet"
     NO_RESULT = 409, "The job has no frontier"
     BODY_TOO_LARGE = 413, "The body is too large"
     UNSUPPORTED_MEDIA_TYPE = 415, "The body is of the wrong type"
@@ -66,6 +67,7 @@ class Kind(Enum):
     INTERNAL_ERROR = 500, "The service failed"
     NEWER_FORMAT = 501, "The job was stored by a later release"
     UNAVAILABLE = 503, "The service cannot answer for now"
+    STORE_FULL = 503, "There is no room for a new job"
 
     def __init__(self, status: int, title: str) -> None:
         self.status = status

@@ -39,7 +39,9 @@ def test_a_queued_job_has_no_frontier_and_can_be_cancelled(newcomer):
     polled = newcomer.get(links["self"], headers={"Prefer": "respond-async, wait=50"})
     assert polled.json()["status"] == "queued"
     assert (polled.headers["retry-after"], polled.headers["preference-applied"]) == ("1", "wait=1")
-    problem_of(newcomer.get(links["frontier"]), 409, "no-result")
+    early = newcomer.get(links["frontier"])
+    problem_of(early, 409, "not-finished")
+    assert early.headers["retry-after"] == "1"
     assert newcomer.post(links["cancel"]).json()["status"] == "cancelled"
     problem_of(newcomer.get(links["portfolio"], params={"min_variance": True}), 409, "no-result")
 

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.api.support import JSON, SMALL, begun, pointers, problem_of, small
+from tests.support.markets import request_body
 from tests.support.processes import wait_until
 
 PADDING = b" " * 8_000_000
@@ -93,3 +94,14 @@ def test_one_clients_stalled_bodies_leave_room_for_anothers(start_api):
     with api.client("slow-key") as slow, api.client("other-key") as other, begun(slow, 10**8, PADDING * 4):
         problem_of(slow.post("/v1/jobs", content=padded(SMALL), headers=JSON), 503, "unavailable")
         assert other.post("/v1/jobs", content=padded(SMALL), headers=JSON).status_code == 202
+
+
+def test_a_full_store_is_told_apart_from_an_outage_and_from_a_job_that_can_never_fit(start_api):
+    api = start_api(max_stored_bytes=100_000)
+    with api.client() as client:
+        fits, no_room, too_large = (client.post("/v1/jobs", json=request_body(size)) for size in (120, 120, 200))
+    assert fits.status_code == 202
+    problem_of(no_room, 503, "store-full")
+    assert no_room.headers["retry-after"] == "60"
+    assert "fewer assets" in problem_of(too_large, 413, "body-too-large")["detail"]
+    assert [event["level"] for event in api.events() if event["message"] == "the store is full"] == ["warning"]

@@ -118,7 +118,7 @@ def test_flat_tiny_and_huge_markets_are_drawn_inside_the_canvas(service, means, 
 @pytest.mark.parametrize("suffix", ["csv", "svg"])
 def test_exports_are_guarded_like_the_frontier(locked, keyholder, service, suffix):
     path = keyholder.post("/v1/jobs", json=POINTS).json()["links"]["frontier"] + f".{suffix}"
-    problem_of(keyholder.get(path), 409, "no-result")
+    problem_of(keyholder.get(path), 409, "not-finished")
     with locked.client() as stranger:
         problem_of(stranger.get(path), 401, "unauthorized")
     assert pointers(service.get(f"{solve(service, POINTS)['links']['frontier']}.{suffix}?width=3")) == ["/width"]

@@ -138,7 +138,7 @@ def test_stored_data_is_bounded_and_an_ended_job_frees_its_input(open_store):
 def test_a_result_comes_back_only_after_success(store):
     sent = full_submission()
     job = store.submit(sent).job
-    with pytest.raises(errors.NoResultError):
+    with pytest.raises(errors.NotFinishedError):
         store.result(job)
     assert claimed(store, job).succeed(plain_result(sent))
     job = store.get(OWNER, job.id)

@@ -13,6 +13,14 @@ class StoreFullError(StoreUnavailableError):
     """There is no room for a new job. Reading, cancelling and deleting still work."""
 
 
+class JobTooLargeError(StoreError):
+    def __init__(self, size: int, limit: int) -> None:
+        super().__init__(
+            f"this job takes {size:,} bytes, and all stored jobs together may take {limit:,}; "
+            "send fewer assets, or have HOPFRONT_MAX_STORED_BYTES raised"
+        )
+
+
 class QueueFullError(StoreError):
     def __init__(self, limit: int) -> None:
         super().__init__(f"you have {limit} jobs waiting, which is the limit; let some start, or cancel some")
@@ -31,10 +39,15 @@ class UnknownJobError(StoreError):
         super().__init__("there is no such job; it may have expired or been deleted")
 
 
+class NotFinishedError(StoreError):
+    def __init__(self, status: str) -> None:
+        super().__init__(f"this job is still {status}; poll it until it ends, and then ask again")
+
+
 class NoResultError(StoreError):
     def __init__(self, status: str) -> None:
-        super().__init__(f"only a job that succeeded has a frontier, and this one's status is {status}")
-        self.status = status
+        cause = "failed; see its error" if status == "failed" else "was cancelled; submit it again"
+        super().__init__(f"only a job that succeeded has a frontier, and this one {cause}")
 
 
 class BadCursorError(StoreError):

@@ -141,6 +141,7 @@ function steps.admit()
     return earlier.body_digest == given.body_digest and {'replayed', record(earlier)} or {'conflict'}
   end
   if redis.call('ZCARD', index(given.owner, 'queued', '')) >= given.max_queued then return {'queue_full'} end
+  if given.bytes > given.max_bytes then return {'too_large', given.bytes} end
   if (redis.call('GET', STORED_BYTES) or 0) + given.bytes > given.max_bytes then return {'store_full'} end
   return {'admitted'}
 end

@@ -18,7 +18,9 @@ from worker.jobs.codec import Encoded, decode
 from worker.jobs.errors import (
     BadCursorError,
     IdempotencyConflictError,
+    JobTooLargeError,
     NoResultError,
+    NotFinishedError,
     QueueFullError,
     StoreFullError,
     StoreUnavailableError,
@@ -79,7 +81,7 @@ class JobStore:
     def submit(self, submission: Submission) -> Accepted:
         """Store and enqueue a job as one step.
 
-        Raises `QueueFullError`, `IdempotencyConflictError` or `StoreFullError`, and then keeps nothing.
+        Keeps nothing if it raises `QueueFullError`, `IdempotencyConflictError`, `StoreFullError` or `JobTooLargeError`.
         """
         owner, idempotency, reference = submission.owner, submission.idempotency, submission.reference
         encoded = Encoded(JobInput(tuple(submission.asset_names), tuple(submission.group_names), submission.problem))
@@ -132,7 +134,9 @@ class JobStore:
         return Page([job for job in jobs if job and status in (None, job.status)], next_cursor)
 
     def result(self, job: JobRecord) -> JobResult:
-        """The result of a job from `get`. Raises `NoResultError` unless it succeeded."""
+        """The result of a job from `get`. Raises `NotFinishedError` or `NoResultError` unless it succeeded."""
+        if not job.is_final:
+            raise NotFinishedError(job.status)
         if job.status != "succeeded":
             raise NoResultError(job.status)
         try:
@@ -181,10 +185,12 @@ class JobStore:
                 raise IdempotencyConflictError
             case [b"queue_full"]:
                 raise QueueFullError(self.settings.max_queued_jobs)
+            case [b"too_large", size]:
+                raise JobTooLargeError(size, self.settings.max_stored_bytes)
             case [b"store_full"]:
                 raise StoreFullError(
-                    f"this job would take the stored data past its limit of {self.settings.max_stored_bytes:,} bytes; "
-                    "delete jobs that you no longer need, or have HOPFRONT_MAX_STORED_BYTES raised"
+                    f"all clients' jobs together would pass the limit of {self.settings.max_stored_bytes:,} bytes; "
+                    "delete any that you no longer need, let some expire, or have HOPFRONT_MAX_STORED_BYTES raised"
                 )
             case [b"upload_lost"]:
                 raise StoreUnavailableError("the store was interrupted while taking the job; send it again")

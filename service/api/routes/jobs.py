@@ -49,7 +49,9 @@ _SUBMIT_RESPONSES = {
             **_POLL_HEADERS,
         },
     },
-    **documented(*COMMON_ERRORS, *BODY_ERRORS, Kind.INFEASIBLE, Kind.IDEMPOTENCY_KEY_REUSED, Kind.TOO_MANY_JOBS),
+    **documented(
+        *COMMON_ERRORS, *BODY_ERRORS, Kind.INFEASIBLE, Kind.IDEMPOTENCY_KEY_REUSED, Kind.TOO_MANY_JOBS, Kind.STORE_FULL
+    ),
 }
 _JOB_ERRORS = documented(*COMMON_ERRORS, Kind.NOT_FOUND)
 
