@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from redis import Redis
-from redis.exceptions import ResponseError
+from redis.exceptions import NoPermissionError, ResponseError
 
 from worker.jobs.errors import StoreFullError, StoreUnavailableError
 from worker.jobs.ledger import OUT_OF_MEMORY, connect, store_errors
@@ -52,7 +52,7 @@ def find_risks(redis: Redis) -> list[str]:
     """Ways in which this server may lose a job. Raises `UnfitStoreError` if it cannot hold one at all."""
     with store_errors():
         redis.ping()  # Unlike INFO, it fails while the server is still loading its data.
-        server: Any = redis.info()
+        server = _server_facts(redis)
         fsync = _fsync_policy(redis)
     version = str(server["redis_version"])
     if int(version.split(".")[0]) < _OLDEST_VERSION:
@@ -67,6 +67,13 @@ def find_risks(redis: Redis) -> list[str]:
     elif fsync not in ("always", None):
         risks.append(f"the store may lose its latest jobs in a crash under appendfsync {fsync}; set it to always")
     return risks
+
+
+def _server_facts(redis: Redis) -> Any:
+    try:
+        return redis.info()
+    except NoPermissionError:
+        raise UnfitStoreError("the store's user may not run INFO; add +info to its ACL") from None
 
 
 def _fsync_policy(redis: Redis) -> str | None:

@@ -76,7 +76,8 @@ local function conclude(job, status)
   redis.call('UNLINK', job.key .. ':input', 'rq:job:' .. job.id)
   resize(job, -job.input_bytes)
   count('ended:' .. status)
-  redis.call('PUBLISH', 'hopfront:endings', job.id)
+  -- A user with no channels, as Redis makes them by default, may not publish. Waiters then look for themselves.
+  redis.pcall('PUBLISH', 'hopfront:endings', job.id)
 end
 
 local function fail(job, error)

@@ -1,9 +1,11 @@
 """The connection to the store: runs the steps of `ledger.lua`, and moves large values in chunks."""
 
+import functools
 import hashlib
 import itertools
 import json
 import logging
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +13,7 @@ from importlib.resources import files
 from typing import Any, TypedDict, cast
 
 from redis import Redis
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import OutOfMemoryError, RedisError, ResponseError
 
 from worker.jobs.codec import CHUNK_BYTES, Encoded
 from worker.jobs.errors import StoreFullError, StoreUnavailableError
@@ -58,9 +60,18 @@ def store_errors() -> Iterator[None]:
         yield
     except OutOfMemoryError as error:
         raise StoreFullError(OUT_OF_MEMORY) from error
+    except ResponseError as error:  # Such as a full disk, a replica, or a missing permission.
+        _warn_of_refusal(str(error), minute=time.monotonic() // 60)
+        raise StoreUnavailableError("the store refused a command; try again later, and tell the operator") from error
     except RedisError as error:
         log.debug("the store did not answer", extra={"cause": str(error)})
         raise StoreUnavailableError("the store cannot be reached; try again shortly") from error
+
+
+@functools.lru_cache(maxsize=32)
+def _warn_of_refusal(cause: str, minute: float) -> None:
+    """Cached, so that each cause is logged once a minute however often the command is tried."""
+    log.warning("the store refused a command", extra={"cause": cause})
 
 
 def record_from_reply(reply: list[bytes]) -> JobRecord:
