@@ -106,14 +106,12 @@ local function retry_or_fail(job)
   requeue(job)
 end
 
--- Calls `visit` on a batch of the jobs whose deadline in a sorted set has passed, and returns their ids.
+-- Calls `visit` on a batch of the jobs whose deadline in a sorted set has passed.
 local function overdue(deadlines, visit)
-  local ids = redis.call('ZRANGE', deadlines, '-inf', now, 'BYSCORE', 'LIMIT', 0, BATCH)
-  for _, id in ipairs(ids) do
+  for _, id in ipairs(redis.call('ZRANGE', deadlines, '-inf', now, 'BYSCORE', 'LIMIT', 0, BATCH)) do
     local job = load(id)
     if job then visit(job) else redis.call('ZREM', deadlines, id) end
   end
-  return ids
 end
 
 local function adopt_upload(key)
@@ -236,7 +234,15 @@ steps.hand_back = for_token_holder(function(job)
   requeue(job)
 end)
 
-function steps.recover() return overdue(LEASES, retry_or_fail) end
+function steps.recover()
+  local ids = {}
+  overdue(LEASES, function(job)
+    if is_newer(job) then return end
+    retry_or_fail(job)
+    table.insert(ids, job.id)
+  end)
+  return ids
+end
 
 function steps.tidy()
   overdue(EXPIRY, erase)

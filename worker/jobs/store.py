@@ -5,6 +5,7 @@ Methods block and are thread-safe: call them from a thread pool, not on the even
 """
 
 import functools
+import logging
 import re
 import uuid
 from datetime import UTC, datetime
@@ -19,6 +20,7 @@ from worker.jobs.errors import (
     BadCursorError,
     IdempotencyConflictError,
     JobTooLargeError,
+    NewerFormatError,
     NoResultError,
     NotFinishedError,
     QueueFullError,
@@ -40,6 +42,8 @@ from worker.jobs.record import (
     write_details,
 )
 from worker.jobs.settings import Settings
+
+log = logging.getLogger(__name__)
 
 TASK = "worker.jobs.task.run"
 
@@ -129,7 +133,7 @@ class JobStore:
             reads = self._ledger.redis.pipeline(transaction=False)
             for job_id, _ in entries[:limit]:
                 reads.hgetall(keys.job(job_id.decode()))
-            jobs = [_visible(stored, owner) for stored in reads.execute()]
+            jobs = [_listed(stored, owner) for stored in reads.execute()]
         next_cursor = str(int(entries[limit - 1][1])) if len(entries) > limit else None
         return Page([job for job in jobs if job and status in (None, job.status)], next_cursor)
 
@@ -201,6 +205,15 @@ class JobStore:
         queue = Queue(keys.QUEUE, connection=self._ledger.redis, serializer=JSONSerializer)
         job = queue.create_job(TASK, job_id=job_id, timeout=-1)
         return tuple(item for pair in job.to_dict().items() for item in pair)
+
+
+def _listed(stored: Any, owner: str) -> JobRecord | None:
+    """After a rollback, one job that cannot be read must not hide all the others."""
+    try:
+        return _visible(stored, owner)
+    except NewerFormatError:
+        log.warning("a job of a later format is left out of a list", extra={"job_id": stored[b"id"].decode()})
+        return None
 
 
 def _visible(stored: Any, owner: str) -> JobRecord | None:
