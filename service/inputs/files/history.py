@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from service.inputs.dates import Moments, is_in_order, read_dates, show_date
-from service.inputs.errors import InputError, quoted
+from service.inputs.errors import InputError, listed, quoted
 from service.inputs.files.grid import Grid
 from service.inputs.files.header import name_unlabelled
 from service.inputs.files.history_table import HistoryTable, find_history_table
 from service.inputs.files.history_values import read_values
 from service.inputs.files.layouts import Long, Wide, find_layout
+from service.inputs.files.totals import find_totals
 from service.inputs.limits import Limits
 from service.inputs.models import FileOptions, Unit
 from service.inputs.named import pick
@@ -49,6 +50,8 @@ def read_history(
     else:
         grid.reading.layout = "long"
         found = _read_long(table, layout, moments, request)
+    if assets is None:
+        found = _without_totals(found, grid)
     return Record(
         kind=kind,
         assets=found.assets,
@@ -60,6 +63,20 @@ def read_history(
         unit_option="file.unit",
         missing_remedy="add it to file.missing_marks if it marks a missing value",
         warnings=grid.warnings,
+    )
+
+
+def _without_totals(found: _Values, grid: Grid) -> _Values:
+    is_total = find_totals(found.assets, found.values)
+    if not is_total.any():
+        return found
+    totals = listed([found.assets[at] for at in np.flatnonzero(is_total)])
+    grid.warnings.append(f"Left out as the sum or mean of other assets: {totals}. To keep one, pick it with assets.")
+    kept = np.flatnonzero(~is_total)
+    return found._replace(
+        assets=tuple(found.assets[at] for at in kept),
+        values=found.values[:, kept],
+        place=lambda row, asset: found.place(row, kept[asset]),
     )
 
 

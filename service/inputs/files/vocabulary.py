@@ -23,7 +23,10 @@ SYMBOLS = (
     "id",
     "name",
 )
-TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean")
+TOTALS = (
+    "total", "totals", "grandtotal", "subtotal", "sum", "average", "avg", "mean", "summe", "gesamt", "gesamtergebnis",
+    "mittelwert", "somme", "moyenne", "totale", "totaal", "suma", "promedio", "итого", "合計", "合计",
+)  # fmt: skip
 FIGURES = {
     "prices": (
         "adjclose", "adjusted", "adjustedclose", "closeadj", "adjustedprice", "close", "closeprice", "closelast",

@@ -1,0 +1,74 @@
+"""What stands beside the assets in a history is not read as one, and assets that resemble it still are."""
+
+import numpy as np
+import pytest
+
+from tests.inputs.samples import (
+    NAMES,
+    PRICES,
+    RETURNS,
+    assert_prices,
+    assert_returns,
+    long_form,
+    make_prices,
+    read,
+    refusal,
+    warned,
+    with_cell,
+    workbook,
+)
+
+SUM, MEAN = PRICES.sum(axis=1), PRICES.mean(axis=1).round(2)
+TOTALS = {
+    "sum": PRICES.assign(Total=SUM).to_csv(),
+    "rounded, first": PRICES.assign(Total=SUM.round())[["Total", *NAMES]].to_csv(),
+    "sum and mean": PRICES.assign(**{"Grand Total": SUM, "Avg.": MEAN}).to_csv(),
+    "subtotal": PRICES.assign(**{"Old Total": PRICES[NAMES[:3]].sum(axis=1), "Total": SUM})
+    .iloc[:, [0, 1, 2, 4, 3, 5]]
+    .to_csv(),
+    "transposed": PRICES.assign(Total=SUM).T.to_csv(),
+    "long": long_form(PRICES.assign(Total=SUM)).to_csv(index=False),
+    "workbook": workbook(Sheet1=PRICES.assign(Average=MEAN)),
+}
+
+
+@pytest.mark.parametrize("form", TOTALS)
+def test_a_total_is_left_out(form):
+    market = read(prices=TOTALS[form])
+    assert_prices(market)
+    assert warned(market, "sum or mean of other assets")
+
+
+def test_an_average_of_returns_with_gaps_is_left_out():
+    returns = with_cell(RETURNS, slice(5), 1, np.nan).astype(float)
+    assert_returns(read(returns=returns.assign(Average=returns.mean(axis=1).round(4)).to_csv()), RETURNS[5:])
+
+
+def test_a_total_may_cover_a_company_called_total_and_may_be_picked():
+    prices = make_prices(names=["TOTAL", "BP", "SHEL"])
+    both = prices.assign(Sum=prices.sum(axis=1))
+    assert_prices(read(prices=both.to_csv()), prices)
+    assert_prices(read(prices=both.to_csv(), assets=list(both)), both)
+
+
+def test_cells_keep_their_names_beside_a_total():
+    prices = with_cell(PRICES, 3, 1, 0).astype(float)
+    assert "'LOW' in cell D5 is 0" in refusal(prices=prices.assign(Sum=prices.sum(axis=1))[["Sum", *NAMES]].to_csv())
+
+
+HONEST = {
+    "tickers": make_prices(names=["X", "NO", "TOTAL", "LOW", "OPEN", "HIGH", "VOL", "NA", "SUM", "7203"]),
+    "total alone": make_prices(names=["Total"]),
+    "an index and a fund": PRICES.assign(Index=SUM, Fund=MEAN),
+    "a weighted fund": PRICES.assign(**{"Total Market": PRICES @ [0.1, 0.4, 0.2, 0.3]}),
+    "cash": PRICES.assign(Cash=range(100, 130), Deposit=1.0001 ** np.arange(30)),
+}
+
+
+@pytest.mark.parametrize("kind", HONEST)
+def test_honest_assets_are_all_read_with_no_warning(kind):
+    prices = HONEST[kind]
+    returns = prices.pct_change().dropna()
+    for market in (read(prices=prices.to_csv()), read(prices=prices.T.to_csv()), read(returns=returns.to_csv())):
+        assert_prices(market, prices)
+        assert market.warnings == ()
