@@ -86,6 +86,14 @@ def test_a_lost_input_fails_the_job_with_a_cause(store, worker):
     assert "lost the job's input" in wait_for_status(store, job, "failed").error.detail
 
 
+def test_a_job_that_rqs_own_tools_removed_still_runs(store, worker):
+    with frozen(psutil.Process(worker.pid)):
+        job, redis = store.submit(submission()).job, Redis.from_url(store.settings.redis_url)
+        rq.Queue(keys.QUEUE, connection=redis).empty()
+        redis.delete(f"rq:job:{job.id}")
+    wait_for_status(store, job, "succeeded")
+
+
 def test_a_worker_that_was_taken_for_dead_gives_up_its_run(store, worker, launch, tmp_path):
     other = launch(Worker(tmp_path / "log", redis_url=store.settings.redis_url, lease_seconds=2))
     with frozen(psutil.Process(other.pid)):

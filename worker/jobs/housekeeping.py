@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from rq import Worker, worker_registration
 
 from worker.jobs.attempt import recover_abandoned
+from worker.jobs.delivery import rq_fields
 from worker.jobs.errors import StoreFullError, StoreUnavailableError
 from worker.jobs.ledger import Ledger, store_errors
 from worker.jobs.settings import Settings
@@ -27,7 +28,7 @@ class Housekeeper:
             return
         try:
             self._announce_worker()
-            self._ledger.step("tidy")
+            self._ledger.step("tidy", *rq_fields(self._ledger.redis))
             self._recover()
         except StoreUnavailableError as error:
             if self._in_touch_since < math.inf:

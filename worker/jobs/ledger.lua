@@ -254,6 +254,8 @@ function steps.tidy()
     if redis.call('EXISTS', 'hopfront:job:' .. id) == 0 then
       redis.call('ZREM', QUEUED, id)
     elseif not redis.call('LPOS', QUEUE, id) then
+      -- RQ drops an id whose hash is gone, as after `rq empty`.
+      if redis.call('EXISTS', 'rq:job:' .. id) == 0 then redis.call('HSET', 'rq:job:' .. id, unpack(ARGV, 3)) end
       redis.call('LPUSH', QUEUE, id)
     end
   end

@@ -11,11 +11,9 @@ import uuid
 from datetime import UTC, datetime
 from typing import Any, NamedTuple, cast
 
-from rq import Queue
-from rq.serializers import JSONSerializer
-
 from worker.jobs import keys
 from worker.jobs.codec import Encoded, decode
+from worker.jobs.delivery import rq_fields
 from worker.jobs.errors import (
     BadCursorError,
     IdempotencyConflictError,
@@ -44,8 +42,6 @@ from worker.jobs.record import (
 from worker.jobs.settings import Settings
 
 log = logging.getLogger(__name__)
-
-TASK = "worker.jobs.task.run"
 
 # What a job's hash and its entries in the indexes take, beside its input and result.
 _BOOKKEEPING_BYTES = 2000
@@ -96,7 +92,7 @@ class JobStore:
         reply = self._ledger.step(
             "submit",
             details,
-            *self._rq_fields(job_id),
+            *rq_fields(self._ledger.redis),
             id=job_id,
             upload=upload,
             reference="" if reference is None else keys.tag(reference),
@@ -199,12 +195,6 @@ class JobStore:
             case [b"upload_lost"]:
                 raise StoreUnavailableError("the store was interrupted while taking the job; send it again")
         return None
-
-    def _rq_fields(self, job_id: str) -> tuple[Any, ...]:
-        """RQ's own hash for the job. `enqueue` cannot be made conditional, so the `submit` step writes it."""
-        queue = Queue(keys.QUEUE, connection=self._ledger.redis, serializer=JSONSerializer)
-        job = queue.create_job(TASK, job_id=job_id, timeout=-1)
-        return tuple(item for pair in job.to_dict().items() for item in pair)
 
 
 def _listed(stored: Any, owner: str) -> JobRecord | None:

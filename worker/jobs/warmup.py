@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 
 from worker.engine import jit
 from worker.engine.solve import warm
-from worker.jobs.store import TASK
+from worker.jobs.delivery import TASK
 
 log = logging.getLogger(__name__)
 

@@ -27,6 +27,7 @@ from rq.worker import WorkerStatus
 
 from worker.jobs import keys
 from worker.jobs.attempt import RETRY_SECONDS, Attempt, patiently
+from worker.jobs.delivery import TASK
 from worker.jobs.errors import StoreUnavailableError
 from worker.jobs.housekeeping import Housekeeper
 from worker.jobs.ledger import Ledger, connect
@@ -35,7 +36,6 @@ from worker.jobs.logs import log_context
 from worker.jobs.priority import give_way
 from worker.jobs.record import JobError
 from worker.jobs.settings import Settings
-from worker.jobs.store import TASK
 
 log = logging.getLogger(__name__)
 
