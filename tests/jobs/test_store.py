@@ -12,6 +12,7 @@ from tests.support.jobs import OWNER, full_submission, submission
 from tests.support.results import assert_same, claimed, plain_result
 from worker.engine.options import SolverOptions
 from worker.jobs import errors, keys
+from worker.jobs.attempt import recover_abandoned
 from worker.jobs.ledger import Ledger
 from worker.jobs.record import Idempotency, JobError
 
@@ -186,6 +187,16 @@ def test_a_job_of_a_newer_format_is_neither_misread_nor_touched(store, redis):
             call(OWNER, job.id)
     assert Ledger(store.settings).step("claim", id=job.id) is None
     assert redis.hget(keys.job(job.id), "status") == b"queued"
+
+
+def test_a_running_job_of_a_newer_format_is_not_recovered_and_does_not_spoil_the_list(store, redis):
+    newer, known = (store.submit(submission()).job for _ in range(2))
+    ledger = claimed(store, newer).ledger
+    redis.hset(keys.job(newer.id), "format", 2)
+    redis.zadd(keys.LEASES, {newer.id: 0})
+    assert recover_abandoned(ledger, store.settings) == []
+    assert redis.hget(keys.job(newer.id), "status") == b"running"
+    assert store.list(OWNER).jobs == [known]
 
 
 def test_a_full_store_refuses_new_jobs_but_lets_accepted_ones_end(store, redis):
