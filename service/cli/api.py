@@ -22,11 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from service.api.settings import ApiSettings
+    from service.cli.environment import warn_of_unknown_settings
 
     settings = load_settings(ApiSettings)
     require_store(settings)
     if arguments.inherited_socket is not None:
         return _answer_requests(socket.socket(fileno=arguments.inherited_socket), settings)
+    warn_of_unknown_settings()
     listener = listen(arguments.host, arguments.port, settings)
     log.info("listening", extra={"url": url_of(listener)})
     _vet_store(settings)

@@ -19,11 +19,13 @@ def run(arguments: argparse.Namespace) -> int:
     from contextlib import nullcontext
 
     from service.api.settings import ApiSettings
+    from service.cli.environment import warn_of_unknown_settings
     from service.stack.children import StackError
     from service.stack.embedded import embedded_store
     from service.stack.supervisor import Supervisor
 
     settings = load_settings(ApiSettings, data_dir=arguments.data_dir, workers=arguments.workers)
+    warn_of_unknown_settings()
     try:
         with (
             nullcontext() if settings.redis_url else embedded_store(settings.data_dir) as store,

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--check", action="store_true", help="start nothing; exit with 0 if a worker on this host is alive and warm"
     )
-    # `serve` has already warned of the store's risks.
+    # `serve` has already warned of the store's risks, and of unknown settings.
     parser.add_argument("--store-is-vetted", action="store_true", help=argparse.SUPPRESS)
 
 
@@ -24,6 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     # The engine runs BLAS on one thread, so a pool of them would only be rebuilt after every fork.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+    from service.cli.environment import warn_of_unknown_settings
     from worker.jobs.settings import Settings
 
     settings = load_settings(Settings)
@@ -33,6 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     # Until the worker takes over the signal, it has nothing to finish.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     if not arguments.store_is_vetted:
+        warn_of_unknown_settings()
         _vet_store(settings)
     return _work(settings)
 

@@ -76,6 +76,13 @@ def test_a_wrong_setting_is_named_and_no_secret_is_shown(tmp_path, arguments, se
     assert "hunter2" not in run.stderr
 
 
+def test_a_misspelt_setting_gets_one_warning_with_the_right_name(start_serve):
+    serve = start_serve(api_key="desk:hunter2", retention_days=90, max_assets=10)
+    warnings = [event["message"] for event in serve.events() if "is not a setting" in event["message"]]
+    assert [warning.split()[-1] for warning in warnings] == ["HOPFRONT_API_KEYS?", "HOPFRONT_RETENTION_SECONDS?"]
+    assert "hunter2" not in serve.log
+
+
 def test_a_store_that_cannot_load_its_data_stops_serve(tmp_path):
     manifest = tmp_path / "store" / "appendonlydir" / "appendonly.aof.manifest"
     manifest.parent.mkdir(parents=True)
