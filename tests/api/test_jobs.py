@@ -197,3 +197,11 @@ def test_the_reference_refusals(service, shared_dir):
         reply = service.post("/v1/jobs", content=json.dumps(case["request"]), headers=JSON)
         assert reply.status_code == 422, case["name"]
         assert any(fault["pointer"].startswith(case["refused"]) for fault in reply.json()["errors"]), case["name"]
+
+
+def test_a_negative_zero_does_not_change_the_digest(newcomer):
+    def digest(zero):
+        request = {"expected_returns": [zero, 0.1], "covariance": [[0.01, zero], [zero, 0.04]]}
+        return newcomer.post("/v1/jobs", json=request).json()["input_digest"]
+
+    assert digest(-0.0) == digest(0.0) != digest(0.001)

@@ -4,6 +4,7 @@ The bytes are the length of a JSON header, the header, and the raw little-endian
 header names them. The header holds dataclasses by field name, so a renamed field needs a new format.
 """
 
+import itertools
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
@@ -38,7 +39,9 @@ class Encoded:
 
     def chunks(self) -> Iterator[bytes]:
         pending = bytearray()
-        for piece in (memoryview(self._header), *map(_bytes_of, self._arrays)):
+        # Adding zero turns the -0.0 that rounding leaves into 0.0, so that equal markets get one digest.
+        arrays = (array + 0.0 if array.dtype.kind == "f" else array for array in self._arrays)
+        for piece in itertools.chain([memoryview(self._header)], map(_bytes_of, arrays)):
             while piece:
                 room = CHUNK_BYTES - len(pending)
                 pending += piece[:room]
