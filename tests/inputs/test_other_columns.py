@@ -1,6 +1,7 @@
 """What stands beside the assets in a history is not read as one, and assets that resemble it still are."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.inputs.samples import (
@@ -62,6 +63,10 @@ HONEST = {
     "an index and a fund": PRICES.assign(Index=SUM, Fund=MEAN),
     "a weighted fund": PRICES.assign(**{"Total Market": PRICES @ [0.1, 0.4, 0.2, 0.3]}),
     "cash": PRICES.assign(Cash=range(100, 130), Deposit=1.0001 ** np.arange(30)),
+    "styles": make_prices(names=["World", "World Value", "Europe", "Europe Value", "SPX", "SPX Total Return"]),
+    "factors": make_prices(names=["Low Vol", "High Vol", "Low Beta", "High Beta", "High Yield", "Value"]),
+    "companies": make_prices(names=["Close Brothers", "Lehman Brothers", "Open Text", "T. Rowe Price", "BRK", "BRK.B"]),
+    "closes alone": make_prices(names=["Close_LOW", "Close_OPEN", "Close_AAA"]),
 }
 
 
@@ -72,3 +77,63 @@ def test_honest_assets_are_all_read_with_no_warning(kind):
     for market in (read(prices=prices.to_csv()), read(prices=prices.T.to_csv()), read(returns=returns.to_csv())):
         assert_prices(market, prices)
         assert market.warnings == ()
+
+
+VOLUMES = (make_prices(seed=1) * 1000).round()
+
+
+def joined(form, **others):
+    frames = {"Volume": VOLUMES, **others, "Close": PRICES}
+    return pd.concat(
+        [
+            frame.rename(columns=lambda name, field=field: form.format(name=name, field=field))
+            for field, frame in frames.items()
+        ],
+        axis=1,
+    )
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["{field}_{name}", "{name}.{field}", "('{field}', '{name}')", "('{name}', '{field}')", "{name} - {field}"],
+)
+@pytest.mark.parametrize("others", [{}, {"High": PRICES + 1, "Adj Open": PRICES + 2, "Days to cover": PRICES + 3}])
+def test_names_joined_to_figures(form, others):
+    frame = joined(form, **others)
+    market = read(prices=frame.to_csv())
+    assert_prices(market)
+    assert warned(market, "'Close' was read; set file.column for 'Volume'")
+    assert_prices(read(prices=frame.to_csv(), options={"column": "volume"}), VOLUMES)
+    assert_prices(read(prices=frame.assign(SPX=SUM).to_csv()), PRICES.assign(SPX=SUM))
+
+
+@pytest.mark.parametrize(
+    ("price", "other"),
+    [("", " Volume"), ("", "_vol"), (" PX_LAST", " PX_VOLUME"), ("_Close", "_Trades"), (" Price", " High")],
+)
+def test_a_price_beside_one_other_figure(price, other):
+    market = read(prices=PRICES.add_suffix(price).join(VOLUMES.add_suffix(other)).to_csv())
+    assert_prices(market)
+    assert warned(market, f"set file.column for '{other[1:]}'")
+
+
+@pytest.mark.parametrize("fields", [["PX_LAST", "PX_VOLUME"], ["Adj Close", "Last Price"]])
+@pytest.mark.parametrize("names", [NAMES, NAMES[-1:]])
+def test_tickers_above_fields_of_two_words(fields, names):
+    frame = pd.concat(
+        {name: pd.DataFrame({fields[0]: PRICES[name], fields[1]: VOLUMES[name]}) for name in names}, axis=1
+    )
+    for data in (frame.to_csv(), workbook(Sheet1=frame)):
+        assert_prices(read(prices=data), PRICES[names])
+        assert_prices(read(prices=data, options={"column": fields[1]}), VOLUMES[names])
+
+
+@pytest.mark.parametrize("fields", [["Close", "Volume"], ["PX_LAST", "PX_VOLUME"], ["Open", "Close"]])
+def test_two_figures_of_one_asset_are_refused(fields):
+    assert "one asset's figures" in refusal(prices=make_prices(names=fields).to_csv())
+
+
+def test_a_volume_of_no_asset_gets_a_warning_until_assets_picks():
+    data = PRICES.assign(**{"Market Volume": VOLUMES["LOW"]}).to_csv()
+    assert warned(read(prices=data), "named like figures: 'Market Volume'")
+    assert read(prices=data, assets=NAMES).warnings == ()

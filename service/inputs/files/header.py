@@ -1,6 +1,6 @@
 """The rows above a table that name its columns."""
 
-import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,13 +8,13 @@ import numpy as np
 
 from service.inputs.errors import InputError, counted, listed
 from service.inputs.files.grid import Grid, is_word
+from service.inputs.files.joined_labels import split_labels
 from service.inputs.files.tables import Table, warn_of_skipped
-from service.inputs.files.vocabulary import DATES, FIELDS, plain
+from service.inputs.files.vocabulary import DATES, FIELDS, SURE_FIELDS, plain
 from service.inputs.named import numbered
 from worker.engine.arrays import Integers
 
 _MOST_LEVELS = 4
-_NAME_AND_FIELD = re.compile(r"(.+?)[._ ]+((?:adj\w*[._ ]+)?[a-z]+)", re.IGNORECASE)
 
 
 class Level(NamedTuple):
@@ -48,9 +48,10 @@ def header_levels(grid: Grid, table: Table, columns: Integers) -> list[Level]:
 
 def names_and_fields(grid: Grid, levels: list[Level], wanted_field: str | None) -> tuple[Level, Level | None]:
     """The level that names the assets, and the one that tells an asset's columns apart, if there is one."""
-    levels = _split_labels(levels[0]) or levels
+    if split := _split_level(levels[0], grid.reading.part):
+        return split
     fields = next((level for level in levels if _are_fields(level.labels)), None)
-    if fields and len(levels) == 1 and len(FIELDS.intersection(map(plain, fields.labels))) > 2:
+    if fields and len(levels) == 1 and _are_one_assets(fields.labels):
         detail = "the columns are one asset's figures, not assets; send a column for each asset, or add one of symbols"
         raise InputError(grid.pointer, detail)
     others = [level for level in levels if level is not fields]
@@ -77,9 +78,9 @@ def name_unlabelled(count: int, assets: Sequence[str] | None, grid: Grid) -> Seq
 def _likeliest(grid: Grid, levels: list[Level]) -> Level:
     """Of rows that could each name the assets: one of words, then one that also heads the dates, then the nearest."""
 
-    def doubt(level: Level) -> tuple[bool, bool]:
+    def doubt(level: Level) -> tuple[bool, ...]:
         corner = str(grid.cells[level.row, grid.filled[level.row].argmax()])
-        return not any(map(is_word, level.labels)), plain(corner) not in DATES
+        return not any(map(is_word, level.labels)), plain(corner) not in DATES, _are_fields(level.labels)
 
     chosen = min(levels, key=doubt)
     if len(levels) > 1:
@@ -109,14 +110,19 @@ def _shifted(grid: Grid, row: int, columns: Integers) -> list[str] | None:
     return labels if is_short and plain(labels[0]) not in DATES else None
 
 
-def _split_labels(level: Level) -> list[Level] | None:
-    """Two levels from one such as AAA.Open, AAA.Close."""
-    matches = [match for label in level.labels if (match := _NAME_AND_FIELD.fullmatch(label[:200]))]
-    fields = {plain(match[2]) for match in matches}
-    names = {match[1] for match in matches}
-    if len(matches) < len(level.labels) or not fields <= FIELDS or len(fields) < 2 or len(names) == len(matches):
+def _split_level(level: Level, part: str) -> tuple[Level, Level] | None:
+    """Two levels from one. AAA beside AAA Volume holds what the file was sent as; a lone SPX has no field."""
+    if not (cuts := split_labels(level.labels)):
         return None
-    return [Level(level.row, [match[part] for match in matches]) for part in (1, 2)]
+    columns = Counter(cut.name for cut in cuts)
+    fields = [field or (part if columns[name] > 1 else "") for name, field in cuts]
+    return Level(level.row, [cut.name for cut in cuts]), Level(level.row, fields)
+
+
+def _are_one_assets(labels: list[str]) -> bool:
+    """Two such as OPEN and LOW may be tickers; Close and Volume are not."""
+    fields = FIELDS.intersection(map(plain, labels))
+    return len(fields) > (1 if fields & SURE_FIELDS else 2)
 
 
 def _are_fields(labels: list[str]) -> bool:

@@ -11,6 +11,7 @@ from service.inputs.files.grid import Grid
 from service.inputs.files.header import name_unlabelled
 from service.inputs.files.history_table import HistoryTable, find_history_table
 from service.inputs.files.history_values import read_values
+from service.inputs.files.joined_labels import names_a_figure
 from service.inputs.files.layouts import Long, Wide, find_layout
 from service.inputs.files.totals import find_totals
 from service.inputs.limits import Limits
@@ -52,6 +53,7 @@ def read_history(
         found = _read_long(table, layout, moments, request)
     if assets is None:
         found = _without_totals(found, grid)
+        _warn_of_figures(found.assets, grid)
     return Record(
         kind=kind,
         assets=found.assets,
@@ -78,6 +80,11 @@ def _without_totals(found: _Values, grid: Grid) -> _Values:
         values=found.values[:, kept],
         place=lambda row, asset: found.place(row, kept[asset]),
     )
+
+
+def _warn_of_figures(names: Sequence[str], grid: Grid) -> None:
+    if len(names) > 1 and (figures := list(filter(names_a_figure, names))):
+        grid.warnings.append(f"Read as assets, though named like figures: {listed(figures)}. Pick with assets.")
 
 
 def _moments(table: HistoryTable, options: FileOptions, has_window: bool) -> Moments | None:

@@ -1,6 +1,7 @@
 """Where each asset's values lie in a history's table: a column each (wide), or a row for each date (long)."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -81,8 +82,13 @@ def _wide(grid: Grid, rows: Integers, columns: Integers, levels: list[Level], fi
             raise grid.refusal(names.row, column, "this is a second column of dates; line the assets up on the first")
     if not fields:
         return Wide(names.labels, columns)
-    chosen = choose_figure(grid, fields.labels, figure)
-    kept = [at for at, field in enumerate(fields.labels) if field == chosen]
+    chosen = choose_figure(grid, [field for field in fields.labels if field], figure)
+    columns_of = Counter(names.labels)
+    kept = [
+        at
+        for at, (name, field) in enumerate(zip(names.labels, fields.labels, strict=True))
+        if field == chosen or (not field and columns_of[name] == 1)
+    ]
     if lacking := sorted(set(names.labels) - {names.labels[at] for at in kept}):
         grid.warnings.append(f"Left out for having no column {quoted(chosen)}: {listed(lacking)}.")
     return Wide([names.labels[at] for at in kept], columns[kept])

@@ -27,16 +27,22 @@ TOTALS = (
     "total", "totals", "grandtotal", "subtotal", "sum", "average", "avg", "mean", "summe", "gesamt", "gesamtergebnis",
     "mittelwert", "somme", "moyenne", "totale", "totaal", "suma", "promedio", "итого", "合計", "合计",
 )  # fmt: skip
+_CLOSES = (
+    "adjclose", "adjusted", "adjustedclose", "closeadj", "closeadjusted", "adjustedprice", "close", "closeprice",
+    "closelast", "pxlast",
+)  # fmt: skip
 FIGURES = {
-    "prices": (
-        "adjclose", "adjusted", "adjustedclose", "closeadj", "adjustedprice", "close", "closeprice", "closelast",
-        "pxlast", "last", "lastprice", "price", "prices", "nav", "value",
-    ),
+    "prices": (*_CLOSES, "last", "lastprice", "price", "prices", "nav", "value"),
     "returns": ("totalreturn", "return", "returns", "ret", "value"),
     "expected_returns": ("expectedreturn", "expectedreturns", "mean", "means", "meanreturn", "mu", "return", "returns"),
 }  # fmt: skip
-FIELDS = frozenset(
-    {*FIGURES["prices"], *FIGURES["returns"], "open", "high", "low", "volume", "dividends", "stocksplits"}
+SURE_FIELDS = frozenset({
+    *_CLOSES, "lastprice", "prevclose", "previousclose", "volume", "volumen", "vwap", "marketcap", "openinterest",
+    "stocksplits", *(source + field for source in ("px", "adj") for field in ("open", "high", "low", "volume")),
+})  # fmt: skip
+"""Figures that no asset is called. The rest of `FIELDS` are also tickers, or words in the names of funds."""
+FIELDS = SURE_FIELDS.union(
+    FIGURES["prices"], FIGURES["returns"], ("open", "high", "low", "openprice", "highprice", "lowprice", "dividends")
 )
 
 
