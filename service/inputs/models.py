@@ -172,8 +172,8 @@ class FileOptions(_Strict):
     )
     unit: Unit | None = Field(
         default=None,
-        description="Whether a `returns` file writes 2% as 0.02 (`fraction`) or as 2 (`percent`). A cell with a "
-        "percent sign is always a percentage.",
+        description="Whether a `returns` or `expected_returns` file writes 2% as 0.02 (`fraction`) or as 2 "
+        "(`percent`). A cell with a percent sign is always a percentage. A covariance is never rescaled.",
     )
     missing_marks: Annotated[list[Label], Field(max_length=50)] | None = Field(
         default=None,

@@ -115,3 +115,17 @@ def test_limits_and_idle_settings():
     parts = {"covariance": COVARIANCE_CSV, "expected_returns": MEANS_CSV}
     assert "limit of 3" in refusal(**parts, limits=Limits(assets=3))
     assert refusal(**parts, estimation={"periods_per_year": 12}).startswith("/estimation: ")
+
+
+@pytest.mark.parametrize(("bare", "unit"), [("7", "percent"), ("0.07", "fraction")])
+def test_percent_signs_on_some_expected_returns_only(bare, unit):
+    parts = {"covariance": ",A,B,C\nA,.04,0,0\nB,0,.05,0\nC,0,0,.09", "expected_returns": f"A,5%\nB,{bare}\nC,10%"}
+    assert f"cell B2: '{bare}' has no percent sign, but other cells do; set file.unit" in refusal(**parts)
+    market = read(**parts, options={"unit": unit})
+    assert_moments(market, pd.Series([0.05, 0.07, 0.1], [*"ABC"]), np.diag([0.04, 0.05, 0.09]))
+    assert warned(market, "the covariance was read as fractions") == (unit == "percent")
+
+
+def test_percent_signs_on_some_covariances_only():
+    assert "/covariance: cell C3: '5' has no" in refusal(covariance=",A,B\nA,4%,0\nB,0,5", expected_returns="A,0\nB,5%")
+    assert read(covariance=",A,B\nA,4%,0\nB,0,5%", expected_returns="A,0\nB,5%").means.tolist() == [0, 0.05]

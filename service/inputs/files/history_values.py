@@ -6,7 +6,7 @@ import numpy as np
 
 from service.inputs.errors import counted, quoted
 from service.inputs.files.grid import Grid
-from service.inputs.files.numbers import parse_number, read_numbers
+from service.inputs.files.numbers import SET_UNIT, Numbers, in_one_unit, parse_number, read_numbers
 from service.inputs.models import FileOptions, Unit
 from worker.engine.arrays import Flags, Floats, Integers
 
@@ -32,15 +32,8 @@ def read_values(grid: Grid, rows: Integers, columns: Integers, options: FileOpti
     if grid.reading.part == "prices" and in_percent.any():
         row, column, text = first(in_percent)
         raise grid.refusal(row, column, f"{text} is a percentage, not a price; send returns as returns")
-    if options.unit == "percent":
-        values[~in_percent] /= 100
-    if options.unit or not in_percent.any():
-        return values, options.unit
-    if (bare := ~in_percent & (np.abs(values) > 0)).any():
-        row, column, text = first(bare)
-        detail = f"{text} has no percent sign, but other cells do; set file.unit to say what such numbers are"
-        raise grid.refusal(row, column, detail)
-    return values, "percent"
+    values = in_one_unit(grid, rows, columns, Numbers(values, in_percent), options.unit, SET_UNIT)
+    return values, options.unit or ("percent" if in_percent.any() else None)
 
 
 def _marked(values: Floats, in_percent: Flags, marks: Sequence[str]) -> Flags:

@@ -8,7 +8,7 @@ from service.inputs.errors import InputError, counted, listed, quoted
 from service.inputs.files.block import Block, find_block
 from service.inputs.files.grid import Grid
 from service.inputs.files.header import name_unlabelled
-from service.inputs.files.numbers import read_numbers
+from service.inputs.files.numbers import SET_UNIT, in_one_unit, read_numbers
 from service.inputs.files.tables import warn_of_skipped
 from service.inputs.files.vocabulary import TOTALS, choose_figure, plain
 from service.inputs.limits import Limits
@@ -41,11 +41,10 @@ def read_moments(
     mean_rows = means.rows[pick(means.row_labels or labels, names, means_grid.pointer, limits)]
 
     covariance = _whole_matrix(matrix_grid, rows, columns, options)
-    values = read_numbers(means.grid, mean_rows, means.columns, options.decimal).values
-    _require_present(means.grid, mean_rows, means.columns, values)
+    values = _expected_returns(means.grid, mean_rows, means.columns, options)
     summary = InputSummary(source="covariance", asset_count=len(names))
     given = GivenMatrix(covariance, names, matrix_grid.pointer)
-    return Market(names, values[:, 0], covariance, summary, (*matrix_grid.warnings, *means_grid.warnings), given)
+    return Market(names, values, covariance, summary, (*matrix_grid.warnings, *means_grid.warnings), given)
 
 
 def _matrix_block(grid: Grid, wanted: int | None) -> Block:
@@ -93,9 +92,18 @@ def _require_same(labels: list[str], others: list[str], pointer: str, other_plac
         raise InputError(pointer, f"the names differ: {' and '.join(faults)}; use the same names in both")
 
 
+def _expected_returns(grid: Grid, rows: Integers, columns: Integers, options: FileOptions) -> Floats:
+    numbers = read_numbers(grid, rows, columns, options.decimal)
+    _require_present(grid, rows, columns, numbers.values)
+    if options.unit == "percent":
+        grid.warnings.append("file.unit applies to the expected returns alone; the covariance was read as fractions.")
+    return in_one_unit(grid, rows, columns, numbers, options.unit, SET_UNIT)[:, 0]
+
+
 def _whole_matrix(grid: Grid, rows: Integers, columns: Integers, options: FileOptions) -> Floats:
     """Spreadsheets' tools often write one triangle only."""
-    values = read_numbers(grid, rows, columns, options.decimal).values
+    numbers = read_numbers(grid, rows, columns, options.decimal)
+    values = in_one_unit(grid, rows, columns, numbers, None, "write all numbers alike")
     is_blank = ~grid.filled[np.ix_(rows, columns)]
     if is_blank.any() and (is_blank != is_blank.T).sum() == values.size - len(values):
         values = np.where(is_blank, values.T, values)

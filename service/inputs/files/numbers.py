@@ -9,9 +9,11 @@ import numpy as np
 
 from service.inputs.errors import quoted
 from service.inputs.files.grid import CURRENCY_SIGNS, MISSING_WORDS, Grid, Texts, blocks
+from service.inputs.models import Unit
 from worker.engine.arrays import Flags, Floats, Integers
 
 Mark = Literal["point", "comma"]
+SET_UNIT = "set file.unit to say what such numbers are"
 
 _SPELLING = str.maketrans("−–\xa0\u202f\u2009'’", "--     ")
 _CURRENCY = re.compile(rf"(?:US|R|A|C|HK)?[{CURRENCY_SIGNS}]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|zł|Kč|kr\.?")
@@ -54,6 +56,18 @@ def read_numbers(
                 raise grid.refusal(rows[block][row], columns[column], detail)
             values[block.start + row, column], in_percent[block.start + row, column] = value, "%" in text
     return Numbers(values, in_percent)
+
+
+def in_one_unit(
+    grid: Grid, rows: Integers, columns: Integers, numbers: Numbers, unit: Unit | None, remedy: str
+) -> Floats:
+    """Fractions. `unit` is that of the numbers with no percent sign, and is needed if others have one."""
+    values, in_percent = numbers
+    if unit is None and in_percent.any() and (bare := ~in_percent & (np.abs(values) > 0)).any():
+        row, column = divmod(int(bare.argmax()), len(columns))
+        found = quoted(str(grid.cells[rows[row], columns[column]]))
+        raise grid.refusal(rows[row], columns[column], f"{found} has no percent sign, but other cells do; {remedy}")
+    return np.where(in_percent, values, values / 100) if unit == "percent" else values
 
 
 def parse_number(text: str, mark: Mark) -> float | None:

@@ -22,7 +22,7 @@ _TABLE_OPTIONS = {"encoding", "delimiter", "decimal", "sheet", "table", "column"
 _OPTIONS_BY_SOURCE = {
     "prices": _TABLE_OPTIONS | {"date_order", "missing_marks"},
     "returns": _TABLE_OPTIONS | {"date_order", "missing_marks", "unit"},
-    "covariance": _TABLE_OPTIONS | {"expected_returns_sheet"},
+    "covariance": _TABLE_OPTIONS | {"expected_returns_sheet", "unit"},
     "orlib": {"encoding"},
 }
 
