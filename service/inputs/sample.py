@@ -4,14 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.inputs.dates import show_date
 from service.inputs.errors import InputError, counted, listed, quoted
 from service.inputs.models import Estimation
 from service.inputs.record import Record
+from service.inputs.spacing import spacing_warnings
 from worker.engine.arrays import Flags, Floats, Integers
-
-_DAY = np.timedelta64(1, "D")
-_LONGEST_HOLIDAY = 10 * _DAY
 
 
 class Sample(NamedTuple):
@@ -45,7 +42,9 @@ def rows_in_window(record: Record, estimation: Estimation) -> tuple[Integers, li
     if len(rows) < fewest:
         found = counted(len(rows), "row")
         raise InputError(record.pointer, f"a covariance needs {fewest} rows of {record.kind}, not {found}; send more")
-    return rows, warnings + _spacing_warnings(record, rows)
+    if record.moments is not None:
+        warnings += spacing_warnings(record.moments[rows], estimation.periods_per_year)
+    return rows, warnings
 
 
 def handle_missing(record: Record, rows: Integers, returns: Floats, estimation: Estimation) -> Sample:
@@ -83,17 +82,3 @@ def handle_missing(record: Record, rows: Integers, returns: Floats, estimation: 
 def _gap_refusal(record: Record, rows: Integers) -> InputError:
     row, asset = np.argwhere(np.isnan(record.values[rows]))[0]
     return record.refusal(rows[row], asset, "is missing; fill it in, or change estimation.missing")
-
-
-def _spacing_warnings(record: Record, rows: Integers) -> list[str]:
-    if record.moments is None:
-        return []
-    moments = record.moments[rows]
-    steps = np.diff(moments)
-    usual, longest = np.sort(steps)[len(steps) // 4], int(steps.argmax())
-    if steps[longest] <= 1.5 * usual + _LONGEST_HOLIDAY:
-        return []
-    return [
-        f"The dates are unevenly spaced: after {show_date(moments[longest])} comes {show_date(moments[longest + 1])}. "
-        "Each row was still counted as one period."
-    ]

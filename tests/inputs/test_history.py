@@ -188,3 +188,42 @@ def test_a_faulty_history_is_refused_where_the_fault_is(history, settings, start
 def test_only_numbers_are_numbers(value):
     with pytest.raises(ValidationError):
         History.model_validate({"prices": [[value]]})
+
+
+def on(dates):
+    return {"prices": keyed(make_prices(len(dates)).set_axis(dates))}
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [(("W", 40), ("B", 100)), (("B", 200), ("W", 8)), (("W", 100), ("B", 8)), (("2W", 9), ("W", 30))],
+)
+def test_a_change_of_frequency_gets_a_warning(first, second):
+    early = pd.date_range(end="2023-01-01", freq=first[0], periods=first[1])
+    late = pd.date_range("2023-01-02", freq=second[0], periods=second[1])
+    assert warned(estimate(on(early.append(late))), "unevenly spaced")
+
+
+def test_holidays_and_short_closures_get_none():
+    closed = ["2024-12-24", "2024-12-25", "2024-12-26", "2024-12-31", "2025-01-01", "2025-01-06"]
+    dates = pd.bdate_range("2024-11-01", "2025-03-31").difference(pd.DatetimeIndex(closed))
+    dates = dates.difference(pd.date_range("2025-01-28", "2025-02-04"))
+    assert estimate(on(dates), periods_per_year=252).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("freq", "fitting", "unfitting"),
+    [
+        ("bh", [1638, 8760], [252]),
+        ("B", [1, 240, 252, 365], [12, 52, 1638]),
+        ("W", [50, 52], [12, 252]),
+        ("BME", [12], [4, 52, 252]),
+        ("QE", [4], [12]),
+    ],
+)
+def test_periods_per_year_is_held_against_the_dates(freq, fitting, unfitting):
+    history = {"prices": keyed(make_prices(freq=freq))}
+    for periods in fitting:
+        assert estimate(history, periods_per_year=periods).warnings == ()
+    for periods in unfitting:
+        assert warned(estimate(history, periods_per_year=periods), f"periods_per_year is {periods}, which does not fit")
