@@ -137,3 +137,35 @@ def test_a_volume_of_no_asset_gets_a_warning_until_assets_picks():
     data = PRICES.assign(**{"Market Volume": VOLUMES["LOW"]}).to_csv()
     assert warned(read(prices=data), "named like figures: 'Market Volume'")
     assert read(prices=data, assets=NAMES).warnings == ()
+
+
+def with_column(position, heading, numbers):
+    frame = PRICES.reset_index()
+    frame.insert(position, heading, numbers)
+    return frame
+
+
+COUNTERS = {
+    "after the dates": with_column(1, "No.", range(1, 31)).to_csv(index=False),
+    "last, newest first": with_column(5, "t", range(30))[::-1].to_csv(index=False),
+    "of an extract": with_column(1, "Row", range(201, 231)).to_csv(index=False),
+    "R, saved twice": with_column(0, "X", range(1, 31)).set_axis(range(1, 31)).to_csv(),
+    "pandas, saved twice": with_column(0, "Unnamed: 0", range(30)).to_csv(),
+    "pandas, filtered": with_column(0, "Unnamed: 0", range(0, 150, 5)).to_csv(index=False),
+    "no dates": with_column(0, "Unnamed: 0", range(30)).drop(columns="Date").to_csv(),
+    "transposed": PRICES.assign(n=range(1, 31)).astype(str).T.to_csv(),
+}
+
+
+@pytest.mark.parametrize("form", COUNTERS)
+def test_a_row_counter_is_left_out(form):
+    market = read(prices=COUNTERS[form])
+    assert_prices(market)
+    assert warned(market, "only numbering the rows")
+
+
+def test_whole_prices_under_a_counters_heading_are_read():
+    prices = make_prices(names=["X", "NO", "ID"]).round().astype(int)
+    market = read(prices=prices.to_csv())
+    assert_prices(market, prices)
+    assert market.warnings == ()

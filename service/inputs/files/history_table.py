@@ -1,16 +1,21 @@
 """Find a history's rows, dates and columns in a grid."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
-from service.inputs.errors import InputError, quoted
+from service.inputs.errors import InputError, listed, quoted
 from service.inputs.files.date_column import dated_rows, find_date_column
 from service.inputs.files.grid import Grid
 from service.inputs.files.header import Level, header_levels
 from service.inputs.files.tables import Table, choose_table, rows_of_numbers
 from service.inputs.files.vocabulary import DATES, plain
 from worker.engine.arrays import Flags, Integers
+
+# What pandas and R call an index that was saved and read back.
+_SAVED_INDEX = re.compile(r"Unnamed: [\d.]+|level_0|\.\.\.\d+")
+_COUNTERS = ("no", "nr", "row", "id", "obs")
 
 
 class HistoryTable(NamedTuple):
@@ -38,6 +43,7 @@ def find_history_table(grid: Grid, wanted: int | None) -> HistoryTable:
         columns = columns[columns != dates]
         if len(columns) and columns[0] < dates and _row_numbers(grid, rows, columns[0]) is not None:
             columns = columns[1:]
+    columns = _without_counters(grid, table, columns)
     if not len(columns):
         raise InputError(grid.pointer, "no column of values was found; check the file, or set file.delimiter")
     return HistoryTable(grid, rows, dates, columns, header_levels(grid, table, columns))
@@ -71,6 +77,28 @@ def _undated(grid: Grid, table: Table, columns: Integers) -> tuple[Integers, Int
         raise grid.refusal(rows[0], first, f"{quoted(label)} is not a date; write it as 2024-01-31")
     grid.warnings.append("No dates were found, so the first row was taken to be the oldest.")
     return rows, columns[1:] if is_named_index and not grid.numeric[rows, first].any() else columns
+
+
+def _without_counters(grid: Grid, table: Table, columns: Integers) -> Integers:
+    rows = table.rows
+    headings = grid.labels(table.above[-1], columns) if len(table.above) else [""] * len(columns)
+    found = [at for at, heading in enumerate(headings) if _is_counter(grid, rows, columns[at], heading)]
+    if found:
+        names = listed([headings[at] or f"column {columns[at] + 1}" for at in found])
+        grid.warnings.append(f"Left out for only numbering the rows: {names}.")
+    return np.delete(columns, found)
+
+
+def _is_counter(grid: Grid, rows: Integers, column: int, heading: str) -> bool:
+    """Cash may grow by one too, but not from 0 or 1. The heading alone does not tell: X and NO are tickers."""
+    if len(rows) < 3 or not all(str(grid.cells[row, column]).isdecimal() for row in rows[:3]):
+        return False
+    if _SAVED_INDEX.fullmatch(heading):
+        return all(text.isdecimal() for text in grid.labels(rows, column))
+    numbers = _row_numbers(grid, rows, column)
+    if numbers is None or (np.abs(np.diff(numbers)) != 1).any() or np.ptp(numbers) != len(rows) - 1:
+        return False
+    return bool(numbers.min() <= 1 or plain(heading) in _COUNTERS)
 
 
 def _row_numbers(grid: Grid, rows: Integers, column: int) -> Integers | None:
