@@ -129,3 +129,16 @@ def test_percent_signs_on_some_expected_returns_only(bare, unit):
 def test_percent_signs_on_some_covariances_only():
     assert "/covariance: cell C3: '5' has no" in refusal(covariance=",A,B\nA,4%,0\nB,0,5", expected_returns="A,0\nB,5%")
     assert read(covariance=",A,B\nA,4%,0\nB,0,5%", expected_returns="A,0\nB,5%").means.tolist() == [0, 0.05]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [["AAA", "NA", "7203"], ["NA", "7203"], ["6758", "7203"], ["7203", "6758", "9984"], ["A", "B", "NA", "7203"]],
+)
+@pytest.mark.parametrize("others", [{}, {"sector": "Banks"}, {"name": ["Ash", "Elm", "Fir", "Oak"]}])
+def test_means_are_matched_by_name_whatever_the_names(names, others):
+    returns = RETURNS.iloc[:, : len(names)].set_axis(names, axis=1)
+    table = pd.DataFrame(others, index=range(4))[: len(names)].assign(ticker=names, mu=returns.mean().to_numpy())
+    market = read(covariance=returns.cov().to_csv(), expected_returns=table[::-1].to_csv(index=False))
+    assert_moments(market, returns.mean(), returns.cov())
+    assert market.warnings == ()

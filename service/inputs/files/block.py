@@ -1,5 +1,6 @@
 """Find a rectangle of numbers with its labels, in a grid that has no dates."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from service.inputs.files.grid import Grid, is_word
 from service.inputs.files.header import header_levels
 from service.inputs.files.tables import Table, choose_table, rows_of_numbers
 from worker.engine.arrays import Integers
+
+_COLUMNS_SEARCHED = 5
 
 
 class Block(NamedTuple):
@@ -18,7 +21,8 @@ class Block(NamedTuple):
     column_labels: list[str] | None
 
 
-def find_block(grid: Grid, wanted: int | None) -> Block:
+def find_block(grid: Grid, wanted: int | None, known: Sequence[str] = ()) -> Block:
+    """`known` are names that the rows are likely to bear."""
     table = choose_table(grid, rows_of_numbers(grid), wanted)
     rows = table.rows
     for row in table.inside:
@@ -29,7 +33,7 @@ def find_block(grid: Grid, wanted: int | None) -> Block:
         table, rows = Table(rows[:1], [rows[1:]]), rows[1:]
         label_columns = [columns[0]]
     else:
-        label_columns = _label_columns(grid, rows, columns)
+        label_columns = _label_columns(grid, rows, columns, set(known))
     columns = np.setdiff1d(columns, label_columns)
     row_labels = grid.labels(rows, label_columns[0]) if label_columns else None
     # Of several header rows, such as names and units, the one that echoes the row labels.
@@ -46,14 +50,21 @@ def _starts_with_header(grid: Grid, rows: Integers, columns: Integers) -> bool:
     return bool(sorted(across) == sorted(down) or (across == ["0"] and not grid.filled[rows[0], columns[0]]))
 
 
-def _label_columns(grid: Grid, rows: Integers, columns: Integers) -> list[int]:
-    """The columns of text, those that could name every row first."""
+def _label_columns(grid: Grid, rows: Integers, columns: Integers, known: set[str]) -> list[int]:
+    """The columns of text or of known names: those with most such names first, then those that name most rows."""
     numbers = grid.numeric[np.ix_(rows, columns)].sum(axis=0)
     texts = [int(column) for column in columns[numbers == 0] if any(map(is_word, grid.labels(rows, column)))]
     first = grid.labels(rows, columns[0])
-    are_codes = all(text.isdecimal() or is_word(text) for text in first) and len(set(first)) == len(first)
+    # Among labels, NA is a ticker and not a missing value.
+    words = [text for text in first if is_word(text) or text.isalpha()]
+    are_codes = len(words) + sum(map(str.isdecimal, first)) == len(first) == len(set(first))
     # Codes such as 7203 are labels too, unless the column is needed to make a square of numbers.
-    is_spare = len(columns) > 1 and (len(columns) != len(rows) or any(map(is_word, first)))
+    is_spare = len(columns) > 1 and (len(columns) != len(rows) or bool(words))
     if not texts and are_codes and is_spare:
         texts.insert(0, int(columns[0]))
-    return sorted(texts, key=lambda column: -len(set(grid.labels(rows, column)) - {""}))
+    labels = {
+        column: set(grid.labels(rows, column)) - {""} for column in {*texts, *columns[:_COLUMNS_SEARCHED].tolist()}
+    }
+    if len(columns) > 1:
+        texts += [column for column in labels if column not in texts and 2 * len(labels[column] & known) > len(rows)]
+    return sorted(texts, key=lambda column: (-len(labels[column] & known), -len(labels[column])))

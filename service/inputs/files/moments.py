@@ -61,7 +61,7 @@ def _matrix_block(grid: Grid, wanted: int | None) -> Block:
 
 def _means_block(grid: Grid, figure: str | None, known: list[str] | None) -> Block:
     """One column of numbers, turning the grid if the assets run across."""
-    block = find_block(grid, None)
+    block = find_block(grid, None, known or ())
     runs_across = len(block.rows) == 1 < len(block.columns) and not (known and block.row_labels == known)
     if runs_across or (known and set(known) == set(block.column_labels or ()) and len(known) > 1):
         block = Block(grid.transposed(), block.columns, block.rows, block.column_labels, block.row_labels)
