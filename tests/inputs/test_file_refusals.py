@@ -205,3 +205,28 @@ def test_a_mangled_file_gives_a_market_or_a_short_message(seed):
 
 def test_a_stray_cell_cannot_make_a_small_file_large():
     assert "reach column 5,001" in refusal(prices=CLEAN + "," * 5000 + "x" + "\n" * 4000)
+
+
+@pytest.mark.parametrize("codes", [["7203", "6758", "9984", "8306"], ["0005", "0700", "0388", "0001"]])
+@pytest.mark.parametrize("part", ["prices", "returns"])
+def test_numeric_tickers_with_no_dates(codes, part):
+    frame = {"prices": PRICES, "returns": RETURNS}[part].set_axis(codes, axis=1).reset_index(drop=True)
+    check = assert_prices if part == "prices" else assert_returns
+    bare = {part: frame.to_csv(index=False)}
+    assert f"cell A1: '{codes[0]}' looks like an asset's name, not a value; list" in refusal(**bare)
+    check(read(**bare, assets=codes), frame)
+    check(read(**bare, assets=codes[::-2]), frame[codes[::-2]])
+    check(read(**{part: frame.to_csv()}), frame)
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_pandas_numbers_for_columns_are_a_header(index):
+    frame = pd.DataFrame(RETURNS.to_numpy())
+    assert_returns(read(returns=frame.to_csv(index=index)), frame)
+    assert_returns(read(returns=frame.to_csv(index=index), assets=NAMES), RETURNS)
+
+
+@pytest.mark.parametrize("start", [[100, 100, 100, 100], [100, 50, 20, 10]])
+def test_a_first_row_of_round_prices_is_data(start):
+    prices = PRICES / PRICES.iloc[0] * start
+    assert_prices(read(prices=prices.to_csv(header=False, index=False, float_format="%.17g"), assets=NAMES), prices)

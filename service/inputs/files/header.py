@@ -75,6 +75,11 @@ def name_unlabelled(count: int, assets: Sequence[str] | None, grid: Grid) -> Seq
     return assets
 
 
+def are_positions(labels: Sequence[str]) -> bool:
+    """As pandas heads the columns that have no names."""
+    return all(label == str(position) for position, label in enumerate(labels))
+
+
 def _likeliest(grid: Grid, levels: list[Level]) -> Level:
     """Of rows that could each name the assets: one of words, then one that also heads the dates, then the nearest."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from service.inputs.dates import Moments, is_in_order, read_dates, show_date
 from service.inputs.errors import InputError, listed, quoted
 from service.inputs.files.grid import Grid
-from service.inputs.files.header import name_unlabelled
+from service.inputs.files.header import are_positions, name_unlabelled
 from service.inputs.files.history_table import HistoryTable, find_history_table
 from service.inputs.files.history_values import read_values
 from service.inputs.files.joined_labels import names_a_figure
@@ -38,7 +38,7 @@ class _Values(NamedTuple):
 def read_history(
     grid: Grid, kind: Kind, options: FileOptions, assets: Sequence[str] | None, limits: Limits, has_window: bool
 ) -> Record:
-    table = find_history_table(grid, options.table)
+    table = find_history_table(grid, options.table, assets)
     grid, request = table.grid, _Request(options, assets, limits)
     moments = _moments(table, options, has_window)
     dates_repeat = moments is not None and len(np.unique(moments)) < 0.9 * len(moments)
@@ -112,12 +112,27 @@ def _read_wide(table: HistoryTable, layout: Wide, moments: Moments | None, reque
         raise InputError(grid.pointer, detail)
     if moments is not None and not is_in_order(moments):
         grid.warnings.append("The rows were not in date order, and were sorted. Check that the dates are right.")
-    labels = layout.names or name_unlabelled(len(layout.columns), assets, grid)
+    labels: Sequence[str] | None = layout.names
+    if not labels or (assets and are_positions(labels) and set(assets).isdisjoint(labels)):
+        labels = name_unlabelled(len(layout.columns), assets, grid)
     picked = pick(labels, assets, grid.pointer, limits)
     columns = layout.columns[picked]
     values, unit = read_values(grid, rows, columns, options)
+    if moments is None and not layout.names and _starts_with_codes(values):
+        found = quoted(str(grid.cells[rows[0], columns[0]]))
+        remedy = "list this row's names in assets, or add a header above it if it holds values"
+        raise grid.refusal(rows[0], columns[0], f"{found} looks like an asset's name, not a value; {remedy}")
     names = tuple(labels[at] for at in picked)
     return _Values(names, values, moments, unit, lambda row, asset: f"in {grid.cell_name(rows[row], columns[asset])}")
+
+
+@np.errstate(all="ignore")
+def _starts_with_codes(values: Floats) -> bool:
+    """Whether the first row is whole numbers, most of them much further from the next than any later row is."""
+    if len(values) < 4 or (values[0] % 1 != 0).any() or len(set(values[0])) < len(values[0]):
+        return False
+    steps = np.abs(np.diff(values, axis=0))
+    return bool((steps[0] > 10 * np.fmax.reduce(steps[1:])).mean() >= 0.5)
 
 
 def _read_long(table: HistoryTable, layout: Long, moments: Moments, request: _Request) -> _Values:

@@ -1,6 +1,7 @@
 """Find a history's rows, dates and columns in a grid."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from service.inputs.errors import InputError, listed, quoted
 from service.inputs.files.date_column import dated_rows, find_date_column
 from service.inputs.files.grid import Grid
-from service.inputs.files.header import Level, header_levels
+from service.inputs.files.header import Level, are_positions, header_levels
 from service.inputs.files.tables import Table, choose_table, rows_of_numbers
 from service.inputs.files.vocabulary import DATES, plain
 from worker.engine.arrays import Flags, Integers
@@ -28,11 +29,13 @@ class HistoryTable(NamedTuple):
     levels: list[Level]
 
 
-def find_history_table(grid: Grid, wanted: int | None) -> HistoryTable:
+def find_history_table(grid: Grid, wanted: int | None, assets: Sequence[str] | None) -> HistoryTable:
     dates = find_date_column(grid)
     if dates is None and (dates := find_date_column(turned := grid.transposed(), allow_bare_numbers=False)) is not None:
         grid = turned
     table = choose_table(grid, rows_of_numbers(grid) if dates is None else dated_rows(grid, dates), wanted)
+    if dates is None and _starts_with_names(grid, table, assets):
+        table = Table(np.append(table.above, table.rows[0]), [table.rows[1:]], table.inside)
     rows = table.rows
     has_values = grid.filled[rows].any(axis=0)
     columns = np.flatnonzero(has_values | _named_columns(grid, table, int(has_values.sum())))
@@ -47,6 +50,19 @@ def find_history_table(grid: Grid, wanted: int | None) -> HistoryTable:
     if not len(columns):
         raise InputError(grid.pointer, "no column of values was found; check the file, or set file.delimiter")
     return HistoryTable(grid, rows, dates, columns, header_levels(grid, table, columns))
+
+
+def _starts_with_names(grid: Grid, table: Table, assets: Sequence[str] | None) -> bool:
+    """Whether a first row of numbers is the header: it holds `assets` or pandas' 0, 1, 2, or stands over an index."""
+    rows = table.rows
+    if len(rows) < 3 or (len(table.above) and grid.filled[table.above[-1]].sum() >= grid.filled[rows[0]].sum()):
+        return False
+    labels = grid.labels(rows[0], np.flatnonzero(grid.filled[rows[0]]))
+    if (assets and set(assets) <= set(labels)) or (len(labels) > 1 and are_positions(labels)):
+        return True
+    first = int(grid.filled[rows[1]].argmax())
+    has_index = not grid.filled[rows[0], first] and _is_counter(grid, rows[1:], first, "")
+    return has_index and all(map(str.isalnum, labels))
 
 
 def _named_columns(grid: Grid, table: Table, width: int) -> Flags:
