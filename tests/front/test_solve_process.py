@@ -11,8 +11,10 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from service.cli.solve.exits import Exit
 from service.stack.children import HOPFRONT
 from tests.front.support import KEY, market_of
+from tests.support.markets import request_body
 from tests.support.processes import Process, environment, is_alive, wait_until
 
 
@@ -44,6 +46,17 @@ def test_a_temporary_service_is_stopped_with_the_command(launch, tmp_path):
     assert command.stop() == 143
     assert not any(map(is_alive, children))
     assert not list((tmp_path / "tmp").iterdir())
+
+
+def test_a_full_store_is_not_sent_the_body_again(launch, tmp_path, start_api):
+    api = start_api(max_stored_bytes=100_000)
+    with api.client() as client:
+        while client.post("/v1/jobs", json=request_body()).is_success:
+            pass
+    command = start(launch, tmp_path, "--example", "--url", api.url)
+    assert command.wait() == Exit.UNAVAILABLE
+    assert "HOPFRONT_MAX_STORED_BYTES" in command.log
+    assert sum(event["message"] == "the store is full" for event in api.events()) == 2
 
 
 def queued_job(launch, folder, api, client):

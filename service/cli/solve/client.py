@@ -67,13 +67,14 @@ class Service:
                     return response
                 if response.status_code not in TRANSIENT_STATUSES:
                     raise refusal(response)
-                trouble = refusal(response)
+                trouble, pause = refusal(response), _asked_pause(response)
             except httpx.RequestError as error:
                 trouble = failure(Exit.UNAVAILABLE, f"{self._address} has stopped answering: {error}")
+                pause = _RETRY_SECONDS
             give_up = min(give_up, time.monotonic() + self._patience)
-            time.sleep(self._allowed(_RETRY_SECONDS))
-            if time.monotonic() >= give_up:
+            if time.monotonic() + pause >= give_up:
                 raise trouble
+            time.sleep(self._allowed(pause))
 
     def _allowed(self, seconds: float) -> float:
         if (left := self._deadline - time.monotonic()) <= 0:
@@ -83,6 +84,11 @@ class Service:
     @property
     def _address(self) -> str:
         return self._http.base_url.netloc.decode()
+
+
+def _asked_pause(response: httpx.Response) -> float:
+    asked = response.headers.get("retry-after", "")
+    return max(float(asked), _RETRY_SECONDS) if asked.isdecimal() else _RETRY_SECONDS
 
 
 @contextmanager
