@@ -19,7 +19,7 @@ def portfolios_csv(asset_names: Sequence[str], portfolios: Sequence[Data]) -> by
     assets = [name for name in asset_names if name in ever_held]
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["portfolio", *figures, "standard_distance", "holdings", *map(_weight_heading, assets)])
+    writer.writerow(["portfolio", *figures, "standard_distance", "holding_count", *map(_weight_heading, assets)])
     for number, portfolio in enumerate(portfolios, 1):
         weights, distance = portfolio["weights"], portfolio.get("standard_distance", {}).get("volatility")
         cells = [number, *(portfolio[name] for name in figures), distance, len(weights)]

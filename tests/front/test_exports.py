@@ -36,7 +36,7 @@ def test_the_csv_has_the_figures_of_the_json_to_the_last_digit(service, request_
         cells = dict(zip(headings, map(float, row), strict=True))
         weights = {name[7:]: cell for name, cell in cells.items() if name.startswith("weight_") and cell}
         assert weights == portfolio.pop("weights")
-        assert cells["holdings"] == len(weights)
+        assert cells["holding_count"] == len(weights)
         assert cells["standard_distance"] == portfolio.pop("standard_distance")["volatility"]
         assert portfolio.items() <= cells.items()
 
