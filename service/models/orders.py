@@ -2,15 +2,22 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from service.models.base import RequestModel, ResponseModel
 from service.models.choice import PortfolioChoice
 from service.models.frontier import Portfolio
 from worker.engine.orders import MOST_SHARES
 
+
+def _whole(value: object) -> object:
+    """A column of shares with a gap in it comes out of pandas as 1500.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 Money = Annotated[float, Field(ge=1e-12, le=1e18)]
-LotSize = Annotated[int, Field(ge=1, le=10**9)]
+LotSize = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
+ShareCount = Annotated[int, Field(ge=0, le=MOST_SHARES), BeforeValidator(_whole)]
 
 
 class OrdersRequest(RequestModel):
@@ -24,7 +31,7 @@ class OrdersRequest(RequestModel):
     holdings are worth, the difference is sold and taken out, as `withdrawal` shows."""
     lot_sizes: LotSize | dict[str, LotSize] = Field(default_factory=lambda: 1)
     """Shares are traded in multiples of this: a number, or an object by name (the rest trade in single shares)."""
-    holdings: dict[str, Annotated[int, Field(ge=0, le=MOST_SHARES)]] = Field(default_factory=dict, fail_fast=True)
+    holdings: dict[str, ShareCount] = Field(default_factory=dict, fail_fast=True)
     """The shares held now, by name. By default none."""
 
 

@@ -37,6 +37,11 @@ def test_sales_come_first_and_a_limit_that_rounding_breaks_is_reported(ask):
     assert (broken["pointer"], broken["asset"], broken["value"]) == ("/constraints/min_weight", "A", 0.49)
 
 
+def test_whole_numbers_of_shares_may_have_a_decimal_point(ask):
+    plain = ask(holdings={"C": 10}, lot_sizes={"B": 10}).raise_for_status().json()
+    assert ask(holdings={"C": 10.0}, lot_sizes={"B": 10.0}).json() == plain
+
+
 def test_holdings_worth_more_than_the_capital_show_as_a_withdrawal(ask):
     plan = ask(holdings={"A": 80, "B": 20}).json()
     assert (trades(plan), plan["cash"], plan["withdrawal"]) == ([("sell", "A", 30, 300)], 0, 300)
