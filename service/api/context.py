@@ -68,8 +68,9 @@ Solved = Annotated[SolvedJob, Depends(_solved, scope="function")]
 
 
 async def _wait_seconds(
+    request: Request,
     parts: Parts,
-    prefer: Annotated[
+    _first_line: Annotated[
         str | None,
         Header(
             alias="Prefer",
@@ -78,7 +79,8 @@ async def _wait_seconds(
         ),
     ] = None,
 ) -> int:
-    asked = re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,15})', prefer or "", re.IGNORECASE)
+    prefer = ",".join(request.headers.getlist("prefer"))
+    asked = re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,15})', prefer, re.IGNORECASE)
     return min(int(asked[1]), parts.settings.max_wait_seconds) if asked else 0
 
 

@@ -61,6 +61,8 @@ def _has(node: Any, step: int | str) -> bool:
 
 
 def _about_type(details: list[ErrorDetails]) -> str:
+    if type(details[0]["input"]) is int and any(detail["type"] == "float_type" for detail in details):
+        return "this number is too large to compute with; check its unit"
     wanted = " or ".join(dict.fromkeys(_WANTED[detail["type"]] for detail in details))
     return f"found {_FOUND[type(details[0]['input'])]}; send {wanted}"
 

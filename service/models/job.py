@@ -78,7 +78,7 @@ class JobFilter(QueryModel):
     """Only jobs with exactly this reference."""
     limit: int = Field(default=50, ge=1, le=200)
     """The most jobs on a page."""
-    cursor: str | None = Field(default=None, pattern=r"^[0-9]{1,16}$")
+    cursor: str | None = None
     """The `next_cursor` of the page before."""
 
 

@@ -205,3 +205,14 @@ def test_a_negative_zero_does_not_change_the_digest(newcomer):
         return newcomer.post("/v1/jobs", json=request).json()["input_digest"]
 
     assert digest(-0.0) == digest(0.0) != digest(0.001)
+
+
+def test_a_wait_is_heard_on_any_prefer_line(service):
+    reply = service.post("/v1/jobs", json=SMALL, headers=[("Prefer", "respond-async"), ("Prefer", "wait=50")])
+    assert reply.json()["status"] == "succeeded"
+
+
+def test_a_bad_cursor_and_a_huge_number_are_explained(service):
+    assert "not a cursor" in problem_of(service.get("/v1/jobs?cursor=abc"), 422, "invalid-request")["detail"]
+    huge = service.post("/v1/jobs", json=SMALL | {"expected_returns": [10**400, 0, 0]})
+    assert "too large" in problem_of(huge, 422, "invalid-request")["detail"]
