@@ -15,7 +15,7 @@ from service.intake.accept import Envelope, accept
 from service.intake.size import full_limits
 from service.models.problem import Kind, ProblemDetails, ProblemError, problem
 from worker.jobs.errors import StoreError
-from worker.jobs.logs import configure_logging
+from worker.jobs.logs import configure_logging, current_log_context, log_context
 from worker.jobs.priority import give_way
 from worker.jobs.store import Accepted, JobStore
 
@@ -28,11 +28,13 @@ class _Task(BaseModel):
     envelope: Envelope
     descriptor: int
     settings: dict[str, Any]
+    log_fields: dict[str, Any]
 
 
 def write_task(envelope: Envelope, descriptor: int, settings: ApiSettings) -> bytes:
     """`descriptor` is the body's file, which the process inherits."""
-    task = _Task(envelope=envelope, descriptor=descriptor, settings=settings.model_dump(exclude={"api_keys"}))
+    without_keys = settings.model_dump(exclude={"api_keys"})
+    task = _Task(envelope=envelope, descriptor=descriptor, settings=without_keys, log_fields=current_log_context())
     return task.model_dump_json().encode() + b"\n"
 
 
@@ -43,7 +45,7 @@ def main() -> None:
     settings = ApiSettings(**task.settings)
     configure_logging(settings)
     # Whatever a library prints must not mix with the outcome.
-    with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as answer, threadpool_limits(1):
+    with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as answer, threadpool_limits(1), log_context(**task.log_fields):
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
         answer.write(OUTCOME.dump_json(_outcome(task, settings)))
 
@@ -61,7 +63,7 @@ def _outcome(task: _Task, settings: ApiSettings) -> Accepted | ProblemDetails:
         return problem(Kind.UNAVAILABLE, "there is not enough memory to read this body; try again later").problem
     except Exception:
         log.exception("reading a submission failed")
-        return problem(Kind.INTERNAL_ERROR, "the fault is the service's; if it recurs, report it").problem
+        return problem(Kind.INTERNAL_ERROR, "the fault is the service's; if it recurs, report the X-Request-ID").problem
 
 
 def _exit_with_parent() -> None:

@@ -99,9 +99,11 @@ def test_one_clients_stalled_bodies_leave_room_for_anothers(start_api):
 def test_a_full_store_is_told_apart_from_an_outage_and_from_a_job_that_can_never_fit(start_api):
     api = start_api(max_stored_bytes=100_000)
     with api.client() as client:
-        fits, no_room, too_large = (client.post("/v1/jobs", json=request_body(size)) for size in (120, 120, 200))
+        fits, too_large = (client.post("/v1/jobs", json=request_body(size)) for size in (120, 200))
+        no_room = client.post("/v1/jobs", content=padded(request_body(120)), headers=JSON)
     assert fits.status_code == 202
     problem_of(no_room, 503, "store-full")
     assert no_room.headers["retry-after"] == "60"
     assert "fewer assets" in problem_of(too_large, 413, "body-too-large")["detail"]
-    assert [event["level"] for event in api.events() if event["message"] == "the store is full"] == ["warning"]
+    (logged,) = (event for event in api.events() if event["message"] == "the store is full")
+    assert (logged["level"], logged["request_id"]) == ("warning", no_room.headers["x-request-id"])

@@ -44,6 +44,11 @@ def log_context(**fields: Any) -> Iterator[None]:
         _context.reset(token)
 
 
+def current_log_context() -> dict[str, Any]:
+    """To hand on to another process."""
+    return dict(_context.get())
+
+
 class JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         heading = {
