@@ -230,3 +230,48 @@ def test_pandas_numbers_for_columns_are_a_header(index):
 def test_a_first_row_of_round_prices_is_data(start):
     prices = PRICES / PRICES.iloc[0] * start
     assert_prices(read(prices=prices.to_csv(header=False, index=False, float_format="%.17g"), assets=NAMES), prices)
+
+
+CODED = PRICES.set_axis(["840400", "716460", "001690", "012141"], axis=1)
+
+
+def test_long_format_with_numbers_for_symbols():
+    rows = long_form(CODED).set_axis(["Datum", "WKN", "Kurs"], axis=1)
+    for frame in (
+        rows,
+        rows[["WKN", "Datum", "Kurs"]],
+        rows.sort_values("WKN", key=lambda s: s.map(list(CODED).index)),
+    ):
+        market = read(prices=frame.to_csv(index=False, sep=";", decimal=","))
+        assert_prices(market, CODED)
+        assert warned(market, "under 'WKN' were read as symbols")
+
+
+def test_a_wide_file_with_every_date_twice_is_not_long_format():
+    message = refusal(prices=pd.concat([PRICES, PRICES + 1]).round().astype(int).to_csv())
+    assert "appears twice, in cell A2 and cell A32; keep one row, or head the column" in message
+
+
+@pytest.mark.parametrize("ids", [range(1, 121), range(1000, 1840, 7), [f"r{number}" for number in range(120)]])
+def test_the_ids_of_rows_are_not_symbols(ids):
+    rows = long_form(PRICES).rename(columns={"symbol": "Fund"}).assign(id=ids)
+    assert_prices(read(prices=rows[["Date", "id", "Fund", "price"]].to_csv(index=False)))
+
+
+@pytest.mark.parametrize(
+    ("freq", "parts"),
+    [("MS", {"Year": "%Y", "Month": "%m"}), ("MS", {"Year": "%Y", "Month": "%b"}), ("h", {"Date": "%F", "Time": "%R"})],
+)
+def test_a_date_split_over_columns(freq, parts):
+    prices = make_prices(freq=freq)
+    for frame in (prices, long_form(prices).set_index("Date")):
+        split = frame.assign(**{name: frame.index.strftime(form) for name, form in parts.items()})[[*parts, *frame]]
+        assert f"cell B1: '{list(parts)[1]}' holds part of the date; join" in refusal(prices=split.to_csv(index=False))
+
+
+@pytest.mark.parametrize(("index", "noun"), [(["Date", "symbol"], "date"), (["symbol", "Date"], "symbol")])
+def test_merged_cells_in_long_format(index, noun):
+    frame, buffer = long_form(PRICES).set_index(index).sort_index(), io.BytesIO()
+    assert f"cell A3: the {noun} is missing; give every row its own" in refusal(prices=workbook(Sheet1=frame))
+    frame.to_excel(buffer, merge_cells=False)
+    assert_prices(read(prices=buffer.getvalue(), assets=NAMES))

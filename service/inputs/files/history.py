@@ -1,5 +1,6 @@
 """A grid of prices or returns, as a record."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -9,16 +10,20 @@ from service.inputs.dates import Moments, is_in_order, read_dates, show_date
 from service.inputs.errors import InputError, listed, quoted
 from service.inputs.files.grid import Grid
 from service.inputs.files.header import are_positions, name_unlabelled
-from service.inputs.files.history_table import HistoryTable, find_history_table
+from service.inputs.files.history_table import FILL_IN, HistoryTable, find_history_table
 from service.inputs.files.history_values import read_values
 from service.inputs.files.joined_labels import names_a_figure
 from service.inputs.files.layouts import Long, Wide, find_layout
 from service.inputs.files.totals import find_totals
+from service.inputs.files.vocabulary import DATES, plain
 from service.inputs.limits import Limits
 from service.inputs.models import FileOptions, Unit
 from service.inputs.named import pick
 from service.inputs.record import Kind, Record, first_repeat
 from worker.engine.arrays import Floats
+
+# Not a price, since DAY and TIME are tickers too.
+_DATE_PART = re.compile(r"\d\d?|\d\d?:.+|[^\W\d].*")
 
 
 class _Request(NamedTuple):
@@ -41,8 +46,8 @@ def read_history(
     table = find_history_table(grid, options.table, assets)
     grid, request = table.grid, _Request(options, assets, limits)
     moments = _moments(table, options, has_window)
-    dates_repeat = moments is not None and len(np.unique(moments)) < 0.9 * len(moments)
-    layout = find_layout(grid, table.rows, table.columns, table.levels, dates_repeat, options.column)
+    rows_per_date = _rows_per_date(moments)
+    layout = find_layout(grid, table.rows, table.columns, table.levels, rows_per_date, options.column)
     if isinstance(layout, Wide):
         grid.reading.layout = "transposed" if grid.is_transposed else "wide"
         found = _read_wide(table, layout, moments, request)
@@ -104,12 +109,33 @@ def _moments(table: HistoryTable, options: FileOptions, has_window: bool) -> Mom
     return dates.moments[[positions[text] for text in texts]]
 
 
+def _rows_per_date(moments: Moments | None) -> int:
+    """The most that any date has. A few repeats are slips, and do not count."""
+    if moments is None:
+        return 1
+    counts = np.unique(moments, return_counts=True)[1]
+    return int(counts.max()) if len(counts) < 0.9 * len(moments) else 1
+
+
+def _refuse_split_date(table: HistoryTable, first: int, second: int) -> None:
+    """Two rows with one date may differ in a column such as Month or Time."""
+    grid = table.grid
+    for level in table.levels:
+        for heading, column in zip(level.labels, table.columns, strict=True):
+            one, other = grid.labels(np.array([first, second]), column)
+            if plain(heading) in DATES and one != other and _DATE_PART.fullmatch(one):
+                detail = f"{quoted(heading)} holds part of the date; join the parts in one column, as 2024-01-31"
+                raise grid.refusal(level.row, column, detail)
+
+
 def _read_wide(table: HistoryTable, layout: Wide, moments: Moments | None, request: _Request) -> _Values:
     grid, rows, (options, assets, limits) = table.grid, table.rows, request
     if moments is not None and (repeat := first_repeat(moments)):
+        _refuse_split_date(table, rows[repeat[0]], rows[repeat[1]])
         first, second = (grid.cell_name(rows[at], table.date_column or 0) for at in repeat)
         detail = f"the date {show_date(moments[repeat[0]])} appears twice, in {first} and {second}; keep one row"
-        raise InputError(grid.pointer, detail)
+        hint = ", or head the column that names the assets Symbol" if _rows_per_date(moments) > 1 else ""
+        raise InputError(grid.pointer, detail + hint)
     if moments is not None and not is_in_order(moments):
         grid.warnings.append("The rows were not in date order, and were sorted. Check that the dates are right.")
     labels: Sequence[str] | None = layout.names
@@ -139,7 +165,7 @@ def _read_long(table: HistoryTable, layout: Long, moments: Moments, request: _Re
     grid, (options, assets, limits) = table.grid, request
     symbols = grid.cells[table.rows, layout.symbols].tolist()
     if "" in symbols:
-        raise grid.refusal(table.rows[symbols.index("")], layout.symbols, "the symbol is missing; fill it in")
+        raise grid.refusal(table.rows[symbols.index("")], layout.symbols, f"the symbol is missing; {FILL_IN}")
     labels = list(dict.fromkeys(symbols))
     positions = {labels[at]: position for position, at in enumerate(pick(labels, assets, grid.pointer, limits))}
     owners = np.array([positions.get(symbol, -1) for symbol in symbols])
@@ -148,6 +174,7 @@ def _read_long(table: HistoryTable, layout: Long, moments: Moments, request: _Re
     dates, periods = np.unique(moments, return_inverse=True)
     limits.check_table(len(dates), len(positions), grid.pointer)
     if repeat := first_repeat(periods * len(positions) + owners):
+        _refuse_split_date(table, rows[repeat[0]], rows[repeat[1]])
         first, second = (grid.cell_name(rows[at], layout.figures) for at in repeat)
         found = f"{quoted(list(positions)[owners[repeat[0]]])} has two values for {show_date(moments[repeat[0]])}"
         raise InputError(grid.pointer, f"{found}, in {first} and {second}; keep one row")

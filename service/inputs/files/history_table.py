@@ -14,6 +14,8 @@ from service.inputs.files.tables import Table, choose_table, rows_of_numbers
 from service.inputs.files.vocabulary import DATES, plain
 from worker.engine.arrays import Flags, Integers
 
+FILL_IN = "give every row its own, with no merged cells (in pandas, to_excel(merge_cells=False))"
+
 # What pandas and R call an index that was saved and read back.
 _SAVED_INDEX = re.compile(r"Unnamed: [\d.]+|level_0|\.\.\.\d+")
 _COUNTERS = ("no", "nr", "row", "id", "obs")
@@ -76,6 +78,8 @@ def _named_columns(grid: Grid, table: Table, width: int) -> Flags:
 def _check_dates_are_whole(grid: Grid, table: Table, column: int) -> None:
     for row in table.inside:
         if grid.numeric[row].sum() > grid.numeric[row, column]:
+            if not grid.filled[row, column] and (grid.filled[row] & ~grid.numeric[row]).any():
+                raise grid.refusal(row, column, f"the date is missing; {FILL_IN}")
             found = quoted(str(grid.cells[row, column]))
             raise grid.refusal(row, column, f"{found} is not a date; write it as 2024-01-31, or remove the row")
 

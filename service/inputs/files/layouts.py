@@ -16,6 +16,7 @@ from worker.engine.arrays import Flags, Integers
 _KNOWN = FIELDS.union(SYMBOLS)
 _NO_NUMBERS = "no column holds numbers; check the file, or set file.delimiter"
 _ROWS_SAMPLED = 50
+_CODES_SOUGHT = 5
 # Text such as "12.5 USD" is meant as a number, whether or not it can be read as one.
 _DECIMALS = re.compile(r"\d[.,]\d")
 
@@ -31,15 +32,15 @@ class Long(NamedTuple):
 
 
 def find_layout(
-    grid: Grid, rows: Integers, columns: Integers, levels: list[Level], dates_repeat: bool, figure: str | None
+    grid: Grid, rows: Integers, columns: Integers, levels: list[Level], rows_per_date: int, figure: str | None
 ) -> Wide | Long:
-    """`levels` label `columns`, which leave out the dates."""
+    """`levels` label `columns`, which leave out the dates. `rows_per_date` is 1 unless dates commonly repeat."""
     has_numbers = grid.numeric[np.ix_(rows, columns)].sum(axis=0) > 0
     is_text = np.array(
         [not numbers and _has_words(grid, rows, at) for at, numbers in zip(columns, has_numbers, strict=True)]
     )
     headings = _headings(levels) or [f"column {column + 1}" for column in columns]
-    symbols = _symbol_position(grid, rows, columns, headings, is_text, dates_repeat)
+    symbols = _symbol_position(grid, rows, columns, headings, is_text, rows_per_date)
     if symbols is not None:
         candidates = [at for at in np.flatnonzero(has_numbers) if at != symbols]
         if not candidates:
@@ -106,12 +107,28 @@ def _is_date_part(grid: Grid, rows: Integers, column: int, heading: str) -> bool
 
 
 def _symbol_position(
-    grid: Grid, rows: Integers, columns: Integers, headings: list[str], is_text: Flags, dates_repeat: bool
+    grid: Grid, rows: Integers, columns: Integers, headings: list[str], is_text: Flags, rows_per_date: int
 ) -> int | None:
+    """By its heading, else a column of text, else one of codes. Symbols recur, as the ids of rows do not."""
+
+    def distinct(at: int) -> int:
+        return len(set(grid.cells[rows, columns[at]].tolist()))
+
     words = [plain(heading) for heading in headings]
-    for word in SYMBOLS:
-        if word in words and (dates_repeat or (is_text[words.index(word)] and word in SYMBOLS[:2])):
-            return words.index(word)
-    if not dates_repeat or not is_text.any():
+    for word in filter(words.__contains__, SYMBOLS):
+        at = words.index(word)
+        if (is_text[at] and word in SYMBOLS[:2]) or (rows_per_date > 1 and distinct(at) < len(rows)):
+            return at
+    if rows_per_date == 1:
         return None
-    return int(max(np.flatnonzero(is_text), key=lambda at: len(set(grid.cells[rows, columns[at]].tolist()))))
+    unclaimed = [at for at, word in enumerate(words) if word not in DATES]
+    if texts := [at for at in unclaimed if is_text[at] and distinct(at) < len(rows)]:
+        return max(texts, key=distinct)
+    for at in unclaimed[:_CODES_SOUGHT]:
+        are_codes = all(text.isdecimal() and len(text) > 2 for text in grid.labels(rows, columns[at]))
+        if are_codes and rows_per_date <= distinct(at) <= min(2 * rows_per_date, len(rows) // 3):
+            grid.warnings.append(
+                f"The numbers under {quoted(headings[at])} were read as symbols; head them Symbol to confirm."
+            )
+            return at
+    return None

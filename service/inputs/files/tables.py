@@ -95,6 +95,8 @@ def _repeats_header(grid: Grid, gap: Integers, table: Table) -> bool:
 
 
 def _is_header(grid: Grid, row: int, data_row: int) -> bool:
+    if grid.numeric[row].any() and (grid.numeric[row] == grid.numeric[data_row])[grid.filled[row]].all():
+        return False  # Data that lacks its label, as under a merged cell.
     words = _words(grid, row) - is_word(str(grid.cells[row, grid.filled[data_row].argmax()]))
     return bool(words > 0 and 2 * words >= grid.filled[data_row].sum() - 1)
 

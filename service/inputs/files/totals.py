@@ -20,7 +20,7 @@ def find_totals(names: Sequence[str], values: Floats) -> Flags:
     if not is_suspect.any():
         return is_total
     whole, start = _tally(values[:, ~is_suspect]), 0
-    for at in np.flatnonzero(is_suspect):
+    for at in np.flatnonzero(is_suspect).tolist():
         group = _tally(values[:, start:at])  # What a subtotal would cover.
         is_total[at] = any(
             _follows(values[:, at], figure) for sums, counts in (whole, group) for figure in (sums, sums / counts)
