@@ -12,7 +12,8 @@ def plausibility_warnings(means: Floats, covariance: Floats) -> list[str]:
     if len(means) > 1 and np.allclose(variances, 1, rtol=0, atol=1e-6):
         return [
             "Every variance is 1, so the covariance looks like a correlation matrix. "
-            "If it is one, send it as correlation, with volatilities."
+            "If it is one, multiply each entry by its two assets' volatilities, "
+            "or post it as JSON in correlation, with volatilities."
         ]
     risky = variances > 0
     with np.errstate(over="ignore"):

@@ -142,3 +142,10 @@ def test_means_are_matched_by_name_whatever_the_names(names, others):
     market = read(covariance=returns.cov().to_csv(), expected_returns=table[::-1].to_csv(index=False))
     assert_moments(market, returns.mean(), returns.cov())
     assert market.warnings == ()
+
+
+@pytest.mark.parametrize("options", [{}, {"column": "LOW"}])
+def test_one_table_is_not_read_for_both_parts(options):
+    for book in (workbook(Risk=COVARIANCE, Views=MEANS), workbook(Views=MEANS, Risk=COVARIANCE)):
+        assert "set file.expected_returns_sheet" in refusal(covariance=book, expected_returns=book, options=options)
+    assert "file again" in refusal(covariance=COVARIANCE_CSV, expected_returns=COVARIANCE_CSV, options=options)

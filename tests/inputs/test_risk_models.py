@@ -112,5 +112,7 @@ def test_repair_leaves_a_valid_matrix_alone(valid):
 def test_plausibility():
     means, covariance = np.array([0.05, 0.08]), np.array([[0.04, 0.01], [0.01, 0.09]])
     assert plausibility_warnings(means, covariance) == plausibility_warnings(100 * means, 1e4 * covariance) == []
-    assert "correlation matrix" in plausibility_warnings(means, np.array([[1, 0.2], [0.2, 1]]))[0]
+    assert (
+        "correlation matrix. If it is one, multiply" in plausibility_warnings(means, np.array([[1, 0.2], [0.2, 1]]))[0]
+    )
     assert "percent" in plausibility_warnings(100 * means, covariance)[0]

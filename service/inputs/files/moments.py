@@ -22,6 +22,8 @@ from worker.engine.arrays import Floats, Integers
 def read_moments(
     matrix_grid: Grid, means_grid: Grid, options: FileOptions, assets: Sequence[str] | None, limits: Limits
 ) -> Market:
+    if options.table in (None, 1) and np.array_equal(matrix_grid.cells, means_grid.cells):
+        raise _same_table_refusal(means_grid)
     matrix = _matrix_block(matrix_grid, options.table)
     means = _means_block(means_grid, options.column, matrix.row_labels)
     if matrix.row_labels and means.row_labels:
@@ -45,6 +47,13 @@ def read_moments(
     summary = InputSummary(source="covariance", asset_count=len(names))
     given = GivenMatrix(covariance, names, matrix_grid.pointer)
     return Market(names, values, covariance, summary, (*matrix_grid.warnings, *means_grid.warnings), given)
+
+
+def _same_table_refusal(grid: Grid) -> InputError:
+    if grid.reading.sheet is None:
+        return InputError(grid.pointer, "this is the covariance's file again; send one of expected returns")
+    found = f"the sheet {quoted(grid.reading.sheet)} would be read for both parts"
+    return InputError(grid.pointer, f"{found}; set file.expected_returns_sheet, and file.sheet for the covariance")
 
 
 def _matrix_block(grid: Grid, wanted: int | None) -> Block:
