@@ -222,3 +222,11 @@ def test_the_summary_says_how_the_file_was_read():
         "part": "prices", "format": "text", "encoding": "utf-16", "delimiter": ";", "table": 1, "layout": "wide",
         "decimal": "comma", "date_order": "dmy",
     }  # fmt: skip
+
+
+@pytest.mark.parametrize("names", [NAMES, ["7203", "6758", "9984", "8306"]])
+@pytest.mark.parametrize("order", [["Ticker", "Name"], ["Name", "Ticker"]])
+def test_tickers_name_the_assets_before_full_names_do(names, order):
+    prices = make_prices(names=names)
+    frame = prices.T.assign(Ticker=names, Name=["Ash", "Elm", "Fir", "Oak"]).set_index(order)
+    assert_prices(read(prices=frame.to_csv()), prices)

@@ -10,7 +10,7 @@ from service.inputs.errors import InputError, counted, listed
 from service.inputs.files.grid import Grid, is_word
 from service.inputs.files.joined_labels import split_labels
 from service.inputs.files.tables import Table, warn_of_skipped
-from service.inputs.files.vocabulary import DATES, FIELDS, SURE_FIELDS, plain
+from service.inputs.files.vocabulary import DATES, FIELDS, SURE_FIELDS, SYMBOLS, plain
 from service.inputs.named import numbered
 from worker.engine.arrays import Integers
 
@@ -81,11 +81,12 @@ def are_positions(labels: Sequence[str]) -> bool:
 
 
 def _likeliest(grid: Grid, levels: list[Level]) -> Level:
-    """Of rows that could each name the assets: one of words, then one that also heads the dates, then the nearest."""
+    """Of rows that could each name the assets: words, then one that also heads the dates, then Ticker before Name."""
 
-    def doubt(level: Level) -> tuple[bool, ...]:
-        corner = str(grid.cells[level.row, grid.filled[level.row].argmax()])
-        return not any(map(is_word, level.labels)), plain(corner) not in DATES, _are_fields(level.labels)
+    def doubt(level: Level) -> tuple[int, ...]:
+        corner = plain(str(grid.cells[level.row, grid.filled[level.row].argmax()]))
+        are_names = corner in SYMBOLS or any(map(is_word, level.labels))
+        return not are_names, corner not in DATES, (*SYMBOLS, corner).index(corner), _are_fields(level.labels)
 
     chosen = min(levels, key=doubt)
     if len(levels) > 1:
