@@ -13,8 +13,10 @@ from worker.engine.arrays import Floats, Integers
 class Assets:
     """Turns names into positions, refusing any that it does not know."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], dropped: Sequence[str] | None = None) -> None:
+        """`dropped` were in the data, but `estimation.missing` left them out."""
         self.names = list(names)
+        self._dropped = dropped or ()
         self._positions = {name: position for position, name in enumerate(names)}
 
     def __len__(self) -> int:
@@ -22,6 +24,9 @@ class Assets:
 
     def position(self, name: str, pointer: str) -> int:
         if name not in self._positions:
+            if name in self._dropped:
+                found = f"{quoted(name)} was dropped for its missing values, as estimation.missing is drop_assets"
+                raise refusal(pointer, f"{found}; take it out here, or use drop_rows or pairwise to keep it")
             raise refusal(pointer, f"there is no asset named {quoted(name)}; {self._hint(name)}")
         return self._positions[name]
 

@@ -9,6 +9,8 @@ from pydantic import ValidationError
 from sklearn.covariance import LedoitWolf
 
 from service.inputs import Estimation, History, Limits, from_history
+from service.intake.assets import Assets
+from service.models.problem import ProblemError
 from tests.inputs.samples import (
     NAMES,
     PRICES,
@@ -111,6 +113,15 @@ def test_each_policy_for_missing_values():
     assert_returns(pairwise, GAPPY.pct_change())
     assert pairwise.given is not None
     assert "'NA' on 2023-01-02 is missing" in refusal(estimate, history, missing="refuse")
+
+
+def test_a_rule_that_names_a_dropped_asset_is_told_so():
+    market = estimate({"prices": keyed(GAPPY)}, missing="drop_assets")
+    assets = Assets(market.assets, market.summary.dropped_assets)
+    with pytest.raises(ProblemError, match="'LOW' was dropped for its missing values"):
+        assets.positions(["TRUE", "LOW"], "/constraints/must_hold")
+    with pytest.raises(ProblemError, match="no asset named 'HIGH'"):
+        assets.position("HIGH", "/constraints/must_hold/0")
 
 
 def test_dates_that_an_asset_lacks_are_gaps():
