@@ -169,3 +169,10 @@ def test_whole_prices_under_a_counters_heading_are_read():
     market = read(prices=prices.to_csv())
     assert_prices(market, prices)
     assert market.warnings == ()
+
+
+@pytest.mark.parametrize("fields", [["High", "Low"], ["bid", "ask"]])
+def test_joined_figures_with_no_close_must_be_chosen(fields):
+    data = PRICES.add_suffix(f"_{fields[0]}").join(VOLUMES.add_suffix(f"_{fields[1]}")).to_csv()
+    assert "set file.column" in refusal(prices=data)
+    assert_prices(read(prices=data, options={"column": fields[0]}))

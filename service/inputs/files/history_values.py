@@ -45,5 +45,5 @@ def _marked(values: Floats, in_percent: Flags, marks: Sequence[str]) -> Flags:
     ]
     marked = np.isin(values, numbers) & ~in_percent
     for number in numbers if in_percent.any() else []:
-        marked |= in_percent & np.isclose(100 * values, number, rtol=1e-12, atol=0)
+        marked |= in_percent & np.isclose(values, number / 100, rtol=1e-12, atol=0)
     return marked

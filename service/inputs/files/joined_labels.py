@@ -9,7 +9,8 @@ from service.inputs.files.vocabulary import FIELDS, SURE_FIELDS, plain
 
 _TUPLE = re.compile(r"\('([^']*)', '([^']*)'\)")
 _JOINT = re.compile(r"[\s:|][\s:|/-]*|[._/-]+(?!\s)")
-_LONGEST_FIELD = 4
+_MOST_WORDS_IN_FIELD = 4
+_KNOWN = FIELDS | {"bid", "ask"}
 # These tell funds apart as often as figures: Low Beta and High Beta, World and World Value.
 _STYLES = {"open", "high", "low", "value"}
 
@@ -35,24 +36,31 @@ def names_a_figure(label: str) -> bool:
 
 def _split(labels: Sequence[str], field_leads: bool) -> list[Cut] | None:
     cuts = {label: _cuts(label, field_leads) for label in labels}
-    known: dict[str, set[str]] = defaultdict(set)
-    for label in labels:
-        for name, field in reversed([] if plain(label) in FIELDS else cuts[label]):
-            if plain(field) in FIELDS or (plain(field) == "vol" and name in cuts):
-                known[name].add(plain(field))
-                break
-    owners = {name for name, fields in known.items() if _are_figures(fields)}
+    known = _known_fields(cuts)
+    all_end_in_fields = not field_leads and sum(map(len, known.values())) == len(labels)
+    owners = {name for name, fields in known.items() if all_end_in_fields or _are_figures(fields)}
+    # Where a label begins with two owners' names, such as BRK and BRK.B, the longer is meant.
     owned = {label: cut for label in labels for cut in reversed(cuts[label]) if cut.name in owners}
     owned |= {name: Cut(name, "") for name in owners if name in cuts}
-    # One name with a field that is not known proves nothing: Close Brothers, Lehman Brothers.
     uses = Counter(cut.field for cut in owned.values())
-    if not any(len(known[name]) > 1 or name in cuts for name in owners) and not any(
-        count > 1 and plain(field) not in FIELDS for field, count in uses.items()
-    ):
+    # A field that is not known counts only if assets share it. Lehman Brothers is no figure beside Close Brothers.
+    share_a_field = any(count > 1 and plain(field) not in _KNOWN for field, count in uses.items())
+    if not share_a_field and not any(len(known[name]) > 1 or name in cuts for name in owners):
         return None
     return [
         owned.get(label) or next((cut for cut in cuts[label] if cut.field in uses), Cut(label, "")) for label in labels
     ]
+
+
+def _known_fields(cuts: dict[str, list[Cut]]) -> dict[str, set[str]]:
+    """By name, taking each label's longest. Vol counts only beside the name alone, since Low Vol is a fund."""
+    known = defaultdict(set)
+    for label, options in cuts.items():
+        for name, field in reversed([] if plain(label) in FIELDS else options):
+            if plain(field) in _KNOWN or (plain(field) == "vol" and name in cuts):
+                known[name].add(plain(field))
+                break
+    return known
 
 
 def _are_figures(fields: set[str]) -> bool:
@@ -68,4 +76,4 @@ def _cuts(label: str, field_leads: bool) -> list[Cut]:
     else:
         halves = [(label[: joint.start()], label[joint.end() :]) for joint in _JOINT.finditer(label)]
     cuts = [Cut(*pair[::-1]) for pair in halves] if field_leads else [Cut(*pair) for pair in reversed(halves)]
-    return [cut for cut in cuts[:_LONGEST_FIELD] if all(cut) and plain(cut.name) not in SURE_FIELDS]
+    return [cut for cut in cuts[:_MOST_WORDS_IN_FIELD] if all(cut) and plain(cut.name) not in SURE_FIELDS]
