@@ -239,7 +239,7 @@ def test_long_format_with_numbers_for_symbols():
     rows = long_form(CODED).set_axis(["Datum", "WKN", "Kurs"], axis=1)
     for frame in (
         rows,
-        rows[["WKN", "Datum", "Kurs"]],
+        rows[["WKN", "Datum", "Kurs"]].assign(Währung="EUR"),
         rows.sort_values("WKN", key=lambda s: s.map(list(CODED).index)),
     ):
         market = read(prices=frame.to_csv(index=False, sep=";", decimal=","))

@@ -148,6 +148,7 @@ def with_column(position, heading, numbers):
 COUNTERS = {
     "after the dates": with_column(1, "No.", range(1, 31)).to_csv(index=False),
     "last, newest first": with_column(5, "t", range(30))[::-1].to_csv(index=False),
+    "with a point": with_column(1, "n", np.arange(1.0, 31)).to_csv(index=False),
     "of an extract": with_column(1, "Row", range(201, 231)).to_csv(index=False),
     "R, saved twice": with_column(0, "X", range(1, 31)).set_axis(range(1, 31)).to_csv(),
     "pandas, saved twice": with_column(0, "Unnamed: 0", range(30)).to_csv(),
@@ -176,3 +177,8 @@ def test_joined_figures_with_no_close_must_be_chosen(fields):
     data = PRICES.add_suffix(f"_{fields[0]}").join(VOLUMES.add_suffix(f"_{fields[1]}")).to_csv()
     assert "set file.column" in refusal(prices=data)
     assert_prices(read(prices=data, options={"column": fields[0]}))
+
+
+def test_joined_figures_above_a_row_of_units():
+    header, rows = joined("{name}.{field}").to_csv().split("\n", 1)
+    assert_prices(read(prices=f"{header}\n{',shares' * 4}{',USD' * 4}\n{rows}"))

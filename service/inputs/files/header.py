@@ -48,8 +48,9 @@ def header_levels(grid: Grid, table: Table, columns: Integers) -> list[Level]:
 
 def names_and_fields(grid: Grid, levels: list[Level], wanted_field: str | None) -> tuple[Level, Level | None]:
     """The level that names the assets, and the one that tells an asset's columns apart, if there is one."""
-    if split := _split_level(levels[0], grid.reading.part):
-        return split
+    for level in levels:
+        if split := _split_level(level, grid.reading.part):
+            return split
     fields = next((level for level in levels if _are_fields(level.labels)), None)
     if fields and len(levels) == 1 and _are_one_assets(fields.labels):
         detail = "the columns are one asset's figures, not assets; send a column for each asset, or add one of symbols"

@@ -18,6 +18,7 @@ FILL_IN = "give every row its own, with no merged cells (in pandas, to_excel(mer
 
 # What pandas and R call an index that was saved and read back.
 _SAVED_INDEX = re.compile(r"Unnamed: [\d.]+|level_0|\.\.\.\d+")
+_WHOLE = re.compile(r"(\d{1,9})(?:[.,]0)?")
 _COUNTERS = ("no", "nr", "row", "id", "obs")
 
 
@@ -111,10 +112,10 @@ def _without_counters(grid: Grid, table: Table, columns: Integers) -> Integers:
 
 def _is_counter(grid: Grid, rows: Integers, column: int, heading: str) -> bool:
     """Cash may grow by one too, but not from 0 or 1. The heading alone does not tell: X and NO are tickers."""
-    if len(rows) < 3 or not all(str(grid.cells[row, column]).isdecimal() for row in rows[:3]):
+    if len(rows) < 3 or not all(_WHOLE.fullmatch(text) for text in grid.labels(rows[:3], column)):
         return False
     if _SAVED_INDEX.fullmatch(heading):
-        return all(text.isdecimal() for text in grid.labels(rows, column))
+        return all(map(_WHOLE.fullmatch, grid.labels(rows, column)))
     numbers = _row_numbers(grid, rows, column)
     if numbers is None or (np.abs(np.diff(numbers)) != 1).any() or np.ptp(numbers) != len(rows) - 1:
         return False
@@ -123,10 +124,10 @@ def _is_counter(grid: Grid, rows: Integers, column: int, heading: str) -> bool:
 
 def _row_numbers(grid: Grid, rows: Integers, column: int) -> Integers | None:
     """The column's values, if they are whole numbers with no heading, or count up or down by one."""
-    texts = grid.cells[rows, column].tolist()
-    if not all(text.isdecimal() and len(text) < 10 for text in texts):
+    wholes = [match[1] for text in grid.cells[rows, column].tolist() if (match := _WHOLE.fullmatch(text))]
+    if len(wholes) < len(rows):
         return None
-    numbers = np.array([int(text) for text in texts])
+    numbers = np.array(list(map(int, wholes)))
     steps = np.diff(numbers)
     is_index = (steps == 1).all() or (steps == -1).all() or (not grid.filled[: rows[0], column].any() and rows[0] > 0)
     return numbers if is_index else None

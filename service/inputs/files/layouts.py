@@ -122,8 +122,9 @@ def _symbol_position(
     if rows_per_date == 1:
         return None
     unclaimed = [at for at, word in enumerate(words) if word not in DATES]
-    if texts := [at for at in unclaimed if is_text[at] and distinct(at) < len(rows)]:
-        return max(texts, key=distinct)
+    likeliest = max((at for at in unclaimed if is_text[at] and distinct(at) < len(rows)), key=distinct, default=None)
+    if likeliest is not None and distinct(likeliest) >= rows_per_date:
+        return likeliest
     for at in unclaimed[:_CODES_SOUGHT]:
         are_codes = all(text.isdecimal() and len(text) > 2 for text in grid.labels(rows, columns[at]))
         if are_codes and rows_per_date <= distinct(at) <= min(2 * rows_per_date, len(rows) // 3):
@@ -131,4 +132,4 @@ def _symbol_position(
                 f"The numbers under {quoted(headings[at])} were read as symbols; head them Symbol to confirm."
             )
             return at
-    return None
+    return likeliest

@@ -7,7 +7,7 @@ from service.inputs.files.grid import Grid
 
 DATES = (
     "date", "dates", "datetime", "timestamp", "time", "day", "week", "month", "quarter", "year", "period", "tradedate",
-    "pricedate", "asof", "asofdate", "datum", "fecha", "data", "dato", "дата", "日付", "日期",
+    "pricedate", "datadate", "asof", "asofdate", "datum", "fecha", "data", "dato", "дата", "日付", "日期",
 )  # fmt: skip
 SYMBOLS = (
     "symbol",
