@@ -63,7 +63,8 @@ def _submission(
         market = read_market()
     except InputError as error:
         raise refusal(error.pointer, error.detail) from None
-    assets, group_names = Assets(market.assets), [group.name for group in request.constraints.groups]
+    assets = Assets(market.assets, market.summary.dropped_assets)
+    group_names = [group.name for group in request.constraints.groups]
     mandate = read_mandate(request.constraints, request.rebalance, assets)
     benchmark, warnings = (None, []) if request.benchmark is None else read_benchmark(request.benchmark, assets)
     problem = Problem(market.means, market.covariance, mandate, benchmark)

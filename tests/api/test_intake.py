@@ -20,6 +20,12 @@ def refusal_of(request):
     return caught.value.problem
 
 
+def test_a_rule_that_names_a_dropped_asset_is_told_so():
+    history = {"prices": HISTORY["prices"] | {"C": [None, None, 5, 6, 5.5]}}
+    request = {"history": history, "estimation": {"missing": "drop_assets"}, "constraints": {"exclude": ["C"]}}
+    assert "'C' was dropped for its missing values" in refusal_of(request).detail
+
+
 def group(**fields):
     return {"name": "g", "assets": ["A", "B"], **fields}
 
