@@ -182,3 +182,27 @@ def test_joined_figures_with_no_close_must_be_chosen(fields):
 def test_joined_figures_above_a_row_of_units():
     header, rows = joined("{name}.{field}").to_csv().split("\n", 1)
     assert_prices(read(prices=f"{header}\n{',shares' * 4}{',USD' * 4}\n{rows}"))
+
+
+SERIALS = (PRICES.index - pd.Timestamp("1899-12-30")).days
+
+
+def test_a_copy_or_part_of_the_date_is_left_out_under_any_heading():
+    parts = {"Jahr": PRICES.index.year, "Monat": PRICES.index.month, "Tag": PRICES.index.day, "Serial": SERIALS}
+    market = read(prices=PRICES.assign(**parts).to_csv())
+    assert_prices(market)
+    assert warned(market, "a copy or a part of the date")
+
+
+def test_an_assets_own_column_of_dates_is_refused_when_they_are_serials():
+    assert "'When' is a second column of dates" in refusal(prices=PRICES.assign(When=SERIALS + 1).to_csv())
+
+
+def test_a_price_that_wanders_among_the_dates_serials_is_kept():
+    won = np.random.default_rng(0).permutation(SERIALS)
+    assert read(prices=PRICES.assign(Won=won).to_csv()).assets == (*NAMES, "Won")
+
+
+def test_cash_that_stands_at_one_all_january_is_kept():
+    january = PRICES[PRICES.index.month == 1].assign(Cash=1)
+    assert read(prices=january.to_csv()).assets == (*NAMES, "Cash")

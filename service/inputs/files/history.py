@@ -8,6 +8,7 @@ import numpy as np
 
 from service.inputs.dates import Moments, is_in_order, read_dates, show_date
 from service.inputs.errors import InputError, listed, quoted
+from service.inputs.files.date_copies import find_date_copies, find_other_dates
 from service.inputs.files.grid import Grid
 from service.inputs.files.header import are_positions, name_unlabelled
 from service.inputs.files.history_table import FILL_IN, HistoryTable, find_history_table
@@ -20,7 +21,7 @@ from service.inputs.limits import Limits
 from service.inputs.models import FileOptions, Unit
 from service.inputs.named import pick
 from service.inputs.record import Kind, Record, first_repeat
-from worker.engine.arrays import Floats
+from worker.engine.arrays import Flags, Floats
 
 # Not a price, since DAY and TIME are tickers too.
 _DATE_PART = re.compile(r"\d\d?|\d\d?:.+|[^\W\d].*")
@@ -57,7 +58,8 @@ def read_history(
         grid.reading.layout = "long"
         found = _read_long(table, layout, moments, request)
     if assets is None:
-        found = _without_totals(found, grid)
+        found = _without_dates(found, grid)
+        found = _without(found, find_totals(found.assets, found.values), "the sum or mean of other assets", grid)
         _warn_of_figures(found.assets, grid)
     return Record(
         kind=kind,
@@ -73,13 +75,21 @@ def read_history(
     )
 
 
-def _without_totals(found: _Values, grid: Grid) -> _Values:
-    is_total = find_totals(found.assets, found.values)
-    if not is_total.any():
+def _without_dates(found: _Values, grid: Grid) -> _Values:
+    if found.moments is None:
         return found
-    totals = listed([found.assets[at] for at in np.flatnonzero(is_total)])
-    grid.warnings.append(f"Left out as the sum or mean of other assets: {totals}. To keep one, pick it with assets.")
-    kept = np.flatnonzero(~is_total)
+    if (are_dates := find_other_dates(found.values, found.moments)).any():
+        name = quoted(found.assets[int(are_dates.argmax())])
+        raise InputError(grid.pointer, f"{name} is a second column of dates; line the assets up on the first")
+    return _without(found, find_date_copies(found.values, found.moments), "a copy or a part of the date", grid)
+
+
+def _without(found: _Values, is_other: Flags, what: str, grid: Grid) -> _Values:
+    if is_other.all() or not is_other.any():
+        return found
+    names = listed([found.assets[at] for at in np.flatnonzero(is_other)])
+    grid.warnings.append(f"Left out as {what}: {names}. To keep one, pick it with assets.")
+    kept = np.flatnonzero(~is_other)
     return found._replace(
         assets=tuple(found.assets[at] for at in kept),
         values=found.values[:, kept],
@@ -177,7 +187,7 @@ def _read_long(table: HistoryTable, layout: Long, moments: Moments, request: _Re
         _refuse_split_date(table, rows[repeat[0]], rows[repeat[1]])
         first, second = (grid.cell_name(rows[at], layout.figures) for at in repeat)
         found = f"{quoted(list(positions)[owners[repeat[0]]])} has two values for {show_date(moments[repeat[0]])}"
-        raise InputError(grid.pointer, f"{found}, in {first} and {second}; keep one row")
+        raise InputError(grid.pointer, f"{found}, in {first} and {second}; keep one row, and only one figure")
     figures, unit = read_values(grid, rows, np.array([layout.figures]), options)
     values = np.full((len(dates), len(positions)), np.nan)
     values[periods, owners] = figures[:, 0]
