@@ -21,6 +21,7 @@ MATRICES = {
     "labels last": COVARIANCE.assign(name=NAMES).to_csv(index=False),
     "european, titled": "Covariance 2023\n\n" + COVARIANCE.to_csv(sep=";", decimal=",") + "\nSource: our desk",
     "totals": COVARIANCE_CSV + "Total,1.5,2.5,3.5,4.5\n",
+    "numbered rows": COVARIANCE.reset_index().to_csv(),
     "lower triangle": COVARIANCE.where(TRIANGLE).to_csv(),
     "upper triangle": COVARIANCE.where(TRIANGLE.T).to_csv(),
     "workbook": workbook(Sheet1=COVARIANCE),
@@ -33,6 +34,7 @@ VECTORS = {
     "across": MEANS[::-1].to_frame().T.to_csv(index=False),
     "across, labelled": MEANS[::-1].to_frame("mean").T.to_csv(),
     "among other columns": pd.DataFrame({"sector": "Banks", "vol": RETURNS.std(), "Mean": MEANS}).to_csv(),
+    "numbered rows": MEANS[::-1].rename("ER").reset_index().to_csv(),
     "percent signs": MEANS.map("{:.14%}".format).to_csv(),
     "workbook": workbook(Sheet1=MEANS[::-1]),
 }
@@ -55,6 +57,14 @@ def test_expected_returns_in_any_form(form):
 def test_labels_that_are_numbers(names):
     returns = RETURNS.set_axis(names, axis=1)
     market = read(covariance=returns.cov().to_csv(), expected_returns=returns.mean()[::-1].to_csv())
+    assert_moments(market, returns.mean(), returns.cov())
+
+
+@pytest.mark.parametrize("index", [True, False])
+def test_numeric_tickers_in_a_header_alone(index):
+    returns = RETURNS.set_axis([7203, 6758, 9984, 8306], axis=1)
+    across = returns.mean()[::-1].to_frame().T.to_csv(index=False)
+    market = read(covariance=returns.cov().to_csv(index=index), expected_returns=across)
     assert_moments(market, returns.mean(), returns.cov())
 
 

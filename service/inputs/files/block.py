@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.inputs.files.grid import Grid, is_word
-from service.inputs.files.header import header_levels
+from service.inputs.files.header import are_positions, header_levels
 from service.inputs.files.tables import Table, choose_table, rows_of_numbers
 from worker.engine.arrays import Integers
 
@@ -32,6 +32,8 @@ def find_block(grid: Grid, wanted: int | None, known: Sequence[str] = ()) -> Blo
     if _starts_with_header(grid, rows, columns):
         table, rows = Table(rows[:1], [rows[1:]]), rows[1:]
         label_columns = [columns[0]]
+    elif _starts_with_codes(grid, rows, columns, known):
+        table, rows, label_columns = Table(rows[:1], [rows[1:]]), rows[1:], []
     else:
         label_columns = _label_columns(grid, rows, columns, set(known))
     columns = np.setdiff1d(columns, label_columns)
@@ -50,6 +52,14 @@ def _starts_with_header(grid: Grid, rows: Integers, columns: Integers) -> bool:
     return bool(sorted(across) == sorted(down) or (across == ["0"] and not grid.filled[rows[0], columns[0]]))
 
 
+def _starts_with_codes(grid: Grid, rows: Integers, columns: Integers, known: Sequence[str]) -> bool:
+    """Numeric tickers with no labels down the side: the known ones, or a row too many for a square."""
+    across = grid.labels(rows[0], columns)
+    if len(rows) < 2 or len(columns) < 2 or not all(text.isdecimal() and len(text) > 2 for text in across):
+        return False
+    return sorted(across) == sorted(known) if known else len(rows) == len(columns) + 1
+
+
 def _label_columns(grid: Grid, rows: Integers, columns: Integers, known: set[str]) -> list[int]:
     """The columns of text or of known names: those with most such names first, then those that name most rows."""
     numbers = grid.numeric[np.ix_(rows, columns)].sum(axis=0)
@@ -62,6 +72,9 @@ def _label_columns(grid: Grid, rows: Integers, columns: Integers, known: set[str
     is_spare = len(columns) > 1 and (len(columns) != len(rows) or bool(words))
     if not texts and are_codes and is_spare:
         texts.insert(0, int(columns[0]))
+    elif texts and columns[0] < texts[0] and len(columns) > 2 and are_positions(first):
+        columns, index = columns[1:], int(columns[0])
+        return [*_label_columns(grid, rows, columns, known), index]
     labels = {
         column: set(grid.labels(rows, column)) - {""} for column in {*texts, *columns[:_COLUMNS_SEARCHED].tolist()}
     }
