@@ -68,6 +68,11 @@ def test_numeric_tickers_in_a_header_alone(index):
     assert_moments(market, returns.mean(), returns.cov())
 
 
+def test_a_column_with_no_name_is_pointed_at():
+    stray = COVARIANCE.assign(**{"": 0.5}).to_csv()
+    assert "cell F2: this value's column has no name" in refusal(covariance=stray, expected_returns=MEANS_CSV)
+
+
 def test_two_sheets_of_one_workbook():
     book = workbook(Risk=COVARIANCE, Views=MEANS)
     market = read(covariance=book, expected_returns=book, options={"sheet": "Risk", "expected_returns_sheet": "Views"})

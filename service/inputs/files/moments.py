@@ -61,6 +61,9 @@ def _matrix_block(grid: Grid, wanted: int | None) -> Block:
     if block.row_labels and block.column_labels:
         block = _without_totals(block, block.column_labels)
     if block.row_labels and block.column_labels:
+        if "" in block.column_labels:
+            column = block.columns[block.column_labels.index("")]
+            raise grid.refusal(block.rows[0], column, "this value's column has no name; name or remove it")
         _require_same(block.row_labels, block.column_labels, grid.pointer, "the header")
     if len(block.rows) != len(block.columns):
         found = f"{counted(len(block.rows), 'row')} and {counted(len(block.columns), 'column')} of numbers"
