@@ -1,14 +1,30 @@
-"""The embedded store's files, as an operator uses them."""
+"""Backups of the embedded store: by the manual's commands as they are printed, and through Redis's own tools."""
 
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 from redis import Redis
 
 from tests.support.client import solved, submit
 from tests.support.markets import request_body
-from tests.support.processes import RedisServer, wait_until
+from tests.support.processes import RedisServer, Serve, wait_until
+
+MANUAL = Path(__file__).parents[2] / "docs" / "operations.md"
+
+
+@pytest.mark.skipif(not shutil.which("redis-cli"), reason="needs redis-cli on the PATH")
+def test_a_backup_of_a_running_service_is_a_data_folder(stack, service, launch, tmp_path):
+    job_id = submit(service, request_body())
+    before = solved(service, job_id)
+    commands = re.search(r"## Backup.*?```sh\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
+    subprocess.run(["sh", "-ec", commands.replace("/var/lib/hopfront", str(stack.data_dir))], cwd=tmp_path, check=True)
+    restored = Serve(tmp_path)
+    (tmp_path / "backup").rename(restored.data_dir)
+    with launch(restored).client() as client:
+        assert solved(client, job_id) == before
 
 
 @pytest.mark.skipif(not shutil.which("redis-check-aof"), reason="needs Redis and its tools on the PATH")
