@@ -139,7 +139,7 @@ def test_spread_rises_from_end_to_end(shape, count):
     assert len(points) >= 0.7 * (min(wanted, len(shape.frontier)) if shape.frontier.is_points else wanted)
 
 
-@pytest.mark.parametrize("count", [14, 16, 17, 35, 50, 54, 100, 107, 400])
+@pytest.mark.parametrize("count", [14, 16, 17, 35, 50, 54, 100, 101, 107, 400])
 def test_spread_shows_the_isolated_points(count):
     held = [portfolio.assets.tolist() for portfolio in lookup.spread(frontier_of(MARKET, BROKEN), count)]
     assert held.count([4]) == held.count([7]) == 1
