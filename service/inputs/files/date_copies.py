@@ -16,15 +16,15 @@ def find_date_copies(values: Floats, moments: Moments) -> Flags:
     return np.asarray(np.any(copies, axis=0))
 
 
-def find_other_dates(values: Floats, moments: Moments) -> Flags:
-    """Columns that hold mostly the same dates, as numbers, though not row for row.
+def find_dates_as_numbers(values: Floats, moments: Moments) -> Flags:
+    """Columns that hold mostly the same dates, as numbers, in whatever rows.
 
     They must run one way, since a price in won or yen may wander through the same numbers.
     """
     rises, falls = (values[1:] > values[:-1]).any(axis=0), (values[1:] < values[:-1]).any(axis=0)
     found: Flags = rises != falls
     found[found] = np.isin(values[:, found], _as_numbers(moments)).mean(axis=0) > 0.5
-    return found & ~find_date_copies(values, moments)
+    return found
 
 
 def _parts(moments: Moments) -> Floats:

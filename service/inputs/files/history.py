@@ -8,7 +8,7 @@ import numpy as np
 
 from service.inputs.dates import Moments, is_in_order, read_dates, show_date
 from service.inputs.errors import InputError, listed, quoted
-from service.inputs.files.date_copies import find_date_copies, find_other_dates
+from service.inputs.files.date_copies import find_date_copies, find_dates_as_numbers
 from service.inputs.files.grid import Grid
 from service.inputs.files.header import are_positions, name_unlabelled
 from service.inputs.files.history_table import FILL_IN, HistoryTable, find_history_table
@@ -78,10 +78,11 @@ def read_history(
 def _without_dates(found: _Values, grid: Grid) -> _Values:
     if found.moments is None:
         return found
-    if (are_dates := find_other_dates(found.values, found.moments)).any():
+    are_copies = find_date_copies(found.values, found.moments)
+    if (are_dates := find_dates_as_numbers(found.values, found.moments) & ~are_copies).any():
         name = quoted(found.assets[int(are_dates.argmax())])
         raise InputError(grid.pointer, f"{name} is a second column of dates; line the assets up on the first")
-    return _without(found, find_date_copies(found.values, found.moments), "a copy or a part of the date", grid)
+    return _without(found, are_copies, "a copy or a part of the date", grid)
 
 
 def _without(found: _Values, is_other: Flags, what: str, grid: Grid) -> _Values:
