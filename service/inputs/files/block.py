@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.inputs.files.grid import Grid, is_word
+from service.inputs.files.grid import Grid, is_code, is_word
 from service.inputs.files.header import are_positions, header_levels
 from service.inputs.files.tables import Table, choose_table, rows_of_numbers
 from worker.engine.arrays import Integers
@@ -55,7 +55,7 @@ def _starts_with_header(grid: Grid, rows: Integers, columns: Integers) -> bool:
 def _starts_with_codes(grid: Grid, rows: Integers, columns: Integers, known: Sequence[str]) -> bool:
     """Numeric tickers with no labels down the side: the known ones, or a row too many for a square."""
     across = grid.labels(rows[0], columns)
-    if len(rows) < 2 or len(columns) < 2 or not all(text.isdecimal() and len(text) > 2 for text in across):
+    if len(rows) < 2 or len(columns) < 2 or not all(map(is_code, across)):
         return False
     return sorted(across) == sorted(known) if known else len(rows) == len(columns) + 1
 

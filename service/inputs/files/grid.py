@@ -76,6 +76,11 @@ class Grid:
         return InputError(self.pointer, f"{self.cell_name(row, column)}: {detail}")
 
 
+def is_code(text: str) -> bool:
+    """A numeric ticker, such as 7203, and too long for a day or a month."""
+    return text.isdecimal() and len(text) > 2
+
+
 def is_word(text: str) -> bool:
     """Whether a cell says something in letters, other than that its value is missing."""
     return not text.startswith("#") and text.lower() not in MISSING_WORDS and sum(map(str.isalpha, text)) > 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from service.inputs.dates import split_date
 from service.inputs.errors import InputError, listed, quoted
-from service.inputs.files.grid import Grid, is_word
+from service.inputs.files.grid import Grid, is_code, is_word
 from service.inputs.files.header import Level, names_and_fields
 from service.inputs.files.vocabulary import DATES, FIELDS, SYMBOLS, choose_figure, plain
 from worker.engine.arrays import Flags, Integers
@@ -126,7 +126,7 @@ def _symbol_position(
     if likeliest is not None and distinct(likeliest) >= rows_per_date:
         return likeliest
     for at in unclaimed[:_CODES_SOUGHT]:
-        are_codes = all(text.isdecimal() and len(text) > 2 for text in grid.labels(rows, columns[at]))
+        are_codes = all(map(is_code, grid.labels(rows, columns[at])))
         if are_codes and rows_per_date <= distinct(at) <= min(2 * rows_per_date, len(rows) // 3):
             grid.warnings.append(
                 f"The numbers under {quoted(headings[at])} were read as symbols; head them Symbol to confirm."
