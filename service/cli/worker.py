@@ -24,7 +24,6 @@ def run(arguments: argparse.Namespace) -> int:
     # The engine runs BLAS on one thread, so a pool of them would only be rebuilt after every fork.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    from service.cli.environment import warn_of_unknown_settings
     from worker.jobs.settings import Settings
 
     settings = load_settings(Settings)
@@ -34,8 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     # Until the worker takes over the signal, it has nothing to finish.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     if not arguments.store_is_vetted:
-        warn_of_unknown_settings()
-        _vet_store(settings)
+        _vet_settings_and_store(settings)
     return _work(settings)
 
 
@@ -53,9 +51,11 @@ def _check(settings: "Settings") -> int:
     return 0
 
 
-def _vet_store(settings: "Settings") -> None:
+def _vet_settings_and_store(settings: "Settings") -> None:
+    from service.cli.environment import warn_of_unknown_settings
     from worker.jobs.health import UnfitStoreError, wait_for_store
 
+    warn_of_unknown_settings()
     try:
         wait_for_store(settings)
     except UnfitStoreError as error:

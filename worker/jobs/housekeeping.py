@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 class Housekeeper:
     def __init__(self, worker: Worker, ledger: Ledger, settings: Settings) -> None:
         self._worker, self._ledger, self._settings = worker, ledger, settings
+        self._rq_fields = rq_fields(ledger.redis)
         self._due = -math.inf
         self._in_touch_since = time.monotonic()
 
@@ -28,7 +29,7 @@ class Housekeeper:
             return
         try:
             self._announce_worker()
-            self._ledger.step("tidy", *rq_fields(self._ledger.redis))
+            self._ledger.step("tidy", *self._rq_fields)
             self._recover()
         except StoreUnavailableError as error:
             if self._in_touch_since < math.inf:
